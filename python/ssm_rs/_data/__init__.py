@@ -1,0 +1,1 @@
+"""Databases of sequences: their arrays, constructors, readers and alignment."""

@@ -1,0 +1,49 @@
+"""The package's exception and warning, and the helpers that raise them."""
+
+import importlib
+import logging
+import os
+import sys
+import warnings
+from types import FrameType, ModuleType
+
+logger = logging.getLogger("ssm_rs")
+logger.addHandler(logging.NullHandler())
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+class InputError(ValueError):
+    """Bad data or a bad argument. The message names the place, the cause and the remedy."""
+
+    __module__ = "ssm_rs"
+
+
+class MatchWarning(UserWarning):
+    """The call went ahead, but its input or settings are probably not what was meant."""
+
+    __module__ = "ssm_rs"
+
+
+def warn(message: str) -> None:
+    """Issue a `MatchWarning` that points at the first caller outside this package."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, MatchWarning, stacklevel=level)
+
+
+class MissingExtraError(InputError, ImportError):
+    """An optional dependency is not installed."""
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install the extra that brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"{purpose} needs the '{extra}' extra. Install it from a checkout of ssm-rs with: "
+            f'pip install ".[{extra}]"'
+        ) from error

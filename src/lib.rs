@@ -1,0 +1,1 @@
+//! Statistical sequence matching: scoring, selection, assignment and stopping rules.
