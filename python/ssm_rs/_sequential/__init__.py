@@ -1,0 +1,1 @@
+"""The sequential tests, which stop as soon as the data suffice."""
