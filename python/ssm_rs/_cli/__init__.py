@@ -1,0 +1,58 @@
+"""The `ssm-rs` command."""
+
+import importlib
+import warnings
+from typing import Any
+
+import click
+
+from ssm_rs._cli.terminal import say, show_warning
+from ssm_rs._errors import InputError, MatchWarning
+
+# Each module has a `command`, and is imported only when that is wanted. Help keeps this order.
+_COMMANDS: dict[str, str] = {
+}
+
+
+class _Commands(click.Group):
+    """Loads commands on demand, and turns their failures into a line and an exit status."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(_COMMANDS[cmd_name]).command
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", MatchWarning)
+            warnings.showwarning = show_warning
+            try:
+                return super().invoke(ctx)
+            except InputError as error:
+                say(f"Error: {error}")
+                ctx.exit(2)
+            except MemoryError:
+                say("Error: out of memory. Ask for fewer pairs, or split the work with --block.")
+                ctx.exit(1)
+            except KeyboardInterrupt:
+                say("Interrupted.")
+                ctx.exit(130)
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="Start with 'ssm-rs demo'. Every command has its own --help.",
+)
+@click.version_option(None, "--version", package_name="ssm-rs", message="ssm-rs %(version)s")
+def main() -> None:
+    """Find which sequences in two files come from the same source, with no shared key.
+
+    A file is a table with one row for each observation: an id, and a symbol (a shop, a word) or
+    measurements. Results go to standard output as CSV, and summaries to standard error. The exit
+    status is 0 for a result, even an empty one, and 2 for bad input.
+    """

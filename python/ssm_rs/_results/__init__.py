@@ -1,0 +1,1 @@
+"""Results of matching: their tables, files, evaluation, explanations and reports."""

@@ -1,0 +1,102 @@
+"""Compare a result with the pairs that are known to be true."""
+
+import os
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssm_rs._errors import InputError, warn
+from ssm_rs._results.pairs import Pairs
+from ssm_rs._results.text import counted
+
+IdPair = tuple[Hashable, Hashable]
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """Of the `returned` pairs, `correct` are among the `true` ones."""
+
+    __module__ = "ssm_rs"
+
+    correct: int
+    returned: int
+    true: int
+
+    @property
+    def precision(self) -> float:
+        """The share of the returned pairs that are true: 1 if none was returned."""
+        return self.correct / self.returned if self.returned else 1.0
+
+    @property
+    def recall(self) -> float:
+        """The share of the true pairs that were returned: 1 if there is none to find."""
+        return self.correct / self.true if self.true else 1.0
+
+    def __repr__(self) -> str:
+        return (
+            f"Evaluation(precision={self.precision:.4g}, recall={self.recall:.4g}, "
+            f"correct={self.correct}, returned={self.returned}, true={self.true})"
+        )
+
+
+class IdIndex:
+    """Finds an id's position, by its text if need be: a file says "7" where a frame has 7."""
+
+    def __init__(self, ids: Sequence[Hashable]) -> None:
+        self._ids = ids
+        self._exact = {id_: position for position, id_ in enumerate(ids)}
+        self._by_text: dict[str, int] | None = None
+
+    def find(self, id_: Hashable) -> int | None:
+        if (position := self._exact.get(id_)) is not None:
+            return position
+        if self._by_text is None:
+            self._by_text = {str(known): position for known, position in self._exact.items()}
+        return self._by_text.get(str(id_))
+
+
+def true_pairs(truth: Any) -> list[IdPair]:
+    """The id pairs of a path, a table, a mapping from left to right ids, or an iterable."""
+    if isinstance(truth, str | os.PathLike) or hasattr(truth, "__arrow_c_stream__"):
+        from ssm_rs._data.read import read_id_pairs
+
+        return list(read_id_pairs(truth))
+    expected = "truth must be (left id, right id) pairs, a two-column table or its path"
+    if not isinstance(truth, Iterable):
+        raise InputError(f"{expected}, got {type(truth).__name__}")
+    pairs = []
+    for row, pair in enumerate(truth.items() if isinstance(truth, Mapping) else truth):
+        try:
+            left, right = () if isinstance(pair, str | bytes) else pair  # type: ignore[misc]
+            hash((left, right))
+        except (TypeError, ValueError):
+            raise InputError(f"{expected}, but item {row} is {pair!r:.80}") from None
+        pairs.append((left, right))
+    return pairs
+
+
+def judge(
+    left_ids: Sequence[Hashable], right_ids: Sequence[Hashable], pairs: Pairs, truth: Any
+) -> tuple[Evaluation, NDArray[np.bool_]]:
+    """The evaluation of `pairs`, and which of them are true."""
+    left, right = IdIndex(left_ids), IdIndex(right_ids)
+    present, absent = set(), []
+    for left_id, right_id in dict.fromkeys(true_pairs(truth)):
+        i, j = left.find(left_id), right.find(right_id)
+        if i is None or j is None:
+            absent.append((left_id, right_id))
+        else:
+            present.add(i * len(right_ids) + j)
+    if absent:
+        swapped = all(left.find(b) is not None and right.find(a) is not None for a, b in absent)
+        remedy = "put the left ids first" if swapped else "check that the ids are spelt alike"
+        warn(
+            f"the truth has {counted(len(absent), 'pair')} with an id that is not in the data, "
+            f"such as {absent[0]!r:.80}. They count as missed; {remedy}"
+        )
+    found = pairs.left * len(right_ids) + pairs.right
+    correct = np.isin(found, np.fromiter(present, np.int64, len(present)))
+    return Evaluation(int(correct.sum()), len(correct), len(present) + len(absent)), correct
