@@ -1,8 +1,12 @@
 """Statistical sequence matching: find which sequences of two databases share a source."""
 
 from ssm_rs._errors import InputError, MatchWarning
+from ssm_rs._results.evaluate import Evaluation
+from ssm_rs._results.matches import Matches
 
 __all__ = [
+    "Evaluation",
     "InputError",
     "MatchWarning",
+    "Matches",
 ]

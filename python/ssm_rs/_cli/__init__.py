@@ -10,8 +10,7 @@ from ssm_rs._cli.terminal import say, show_warning
 from ssm_rs._errors import InputError, MatchWarning
 
 # Each module has a `command`, and is imported only when that is wanted. Help keeps this order.
-_COMMANDS: dict[str, str] = {
-}
+_COMMANDS: dict[str, str] = {}
 
 
 class _Commands(click.Group):

@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 class Matches:
     """Pairs of a left and a right sequence, closest first.
 
-    Pairs of equal score are ordered by their positions in `left.ids` and `right.ids`. Iterating
-    gives `(left_id, right_id)`, so `dict(matches)` maps one side's ids to the other's.
+    Pairs of equal score are ordered by their positions in `left.ids` and `right.ids`.
+    Iterating gives each `(left_id, right_id)`.
     """
 
     __module__ = "ssm_rs"
@@ -115,7 +115,7 @@ class Matches:
         return zip(left, right, strict=True)
 
     def to_arrow(self) -> pa.Table:
-        """A table of `left_id`, `right_id`, `score`, under `fdr` `margin` and `q_value`, and `tied`.
+        """The columns `left_id`, `right_id`, `score`, `margin` and `q_value` (under `fdr`), `tied`.
 
         Ids keep their type. Those of mixed types, or of a type that Arrow lacks, become text.
         """
