@@ -1,0 +1,135 @@
+"""Options that choose the score, and where the work is done."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import click
+
+import ssm_rs
+from ssm_rs._cli.terminal import wants_progress
+from ssm_rs._data.arrays import Kind
+from ssm_rs._errors import InputError, import_extra
+
+Command = Callable[..., None]
+
+_KINDS: dict[str, Kind] = {"gjs": "discrete", "js": "discrete", "mmd": "continuous"}
+_CONNECT_SECONDS = 10
+
+
+class Number(click.ParamType[float]):
+    """A finite number between two excluded bounds. Click's own range lets NaN through."""
+
+    name = "number"
+
+    def __init__(self, above: float = -math.inf, below: float = math.inf) -> None:
+        self.above, self.below = above, below
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        with contextlib.suppress(ValueError):
+            if self.above < float(value) < self.below:
+                return float(value)
+        bounds = (("above", self.above), ("below", self.below))
+        within = " and ".join(f"{word} {bound:g}" for word, bound in bounds if math.isfinite(bound))
+        self.fail(f"{value!r} is not a finite number {within}".rstrip(), param, ctx)
+
+
+def _bandwidths(ctx: click.Context, param: click.Parameter, text: str | None) -> Any:
+    if text is None:
+        return None
+    sigma = tuple(Number(above=0).convert(part, param, ctx) for part in text.split(","))
+    return sigma[0] if len(sigma) == 1 else sigma
+
+
+threads_option = click.option(
+    "--threads",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Use this many threads, not every core. The result is the same.",
+)
+scheduler_option = click.option(
+    "--scheduler",
+    metavar="ADDRESS",
+    help="Do the scoring on the Dask cluster whose scheduler is at this address.",
+)
+gjs_n_option = click.option(
+    "--gjs-n",
+    type=Number(above=0),
+    metavar="X",
+    help="Use GJS = G/X. By default X is the mean length of the left sequences.",
+)
+
+
+def score_options(default: str | None) -> Callable[[Command], Command]:
+    """Add `score` and `sigma`. `default` is "auto", or None for the paper's score of the kind."""
+    described = "auto, chosen from the data" if default else "gjs or mmd, by kind"
+    score = click.option(
+        "--score",
+        type=click.Choice([*([default] if default else []), *_KINDS], case_sensitive=False),
+        default=default,
+        help=f"gjs and js compare symbols, and mmd measurements.  [default: {described}]",
+    )
+    sigma = click.option(
+        "--sigma",
+        callback=_bandwidths,
+        metavar="X[,X...]",
+        help="Use mmd with this bandwidth, in the data's units: one, or one for each value column.",
+    )
+    return lambda command: score(sigma(command))
+
+
+def chosen_score(options: Mapping[str, Any]) -> Any:
+    """What to pass as `score=`."""
+    name = _score_name(options)
+    if options["sigma"] is not None:
+        return ssm_rs.MMD(options["sigma"])
+    if options.get("gjs_n") is not None:
+        return ssm_rs.GJS(options["gjs_n"])
+    return name
+
+
+def score_kind(options: Mapping[str, Any]) -> Kind | None:
+    """The kind of data that the chosen score needs, if it needs one."""
+    return _KINDS.get(_score_name(options) or "")
+
+
+def _score_name(options: Mapping[str, Any]) -> str | None:
+    """A score's own parameter names the score too."""
+    name: str | None = options["score"]
+    source = click.get_current_context().get_parameter_source("score")
+    named = source is not click.core.ParameterSource.DEFAULT
+    for parameter, owner in (("sigma", "mmd"), ("gjs_n", "gjs")):
+        if options.get(parameter) is not None:
+            if named and name != owner:
+                flag = f"--{parameter.replace('_', '-')}"
+                raise click.UsageError(f"{flag} belongs to --score {owner}, not to {name}.")
+            name, named = owner, True
+    return name
+
+
+@contextlib.contextmanager
+def resources(options: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    """Yield the `threads`, `progress` and `client` arguments of a long call."""
+    with _connect(options["scheduler"]) as client:
+        yield {"threads": options["threads"], "progress": wants_progress(), "client": client}
+
+
+def _connect(address: str | None) -> contextlib.AbstractContextManager[Any]:
+    if address is None:
+        return contextlib.nullcontext()
+    distributed = import_extra("distributed", "dask", "--scheduler")
+    remedy = "give the address that 'dask scheduler' printed, in the form tcp://HOST:PORT"
+    if not address.strip():
+        raise InputError(f"--scheduler is empty: {remedy}")
+    try:
+        client: contextlib.AbstractContextManager[Any] = distributed.Client(
+            address, timeout=_CONNECT_SECONDS, set_as_default=False
+        )
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"no Dask scheduler answers at {address!r} ({error}): {remedy}") from error
+    return client
