@@ -1,1 +1,10 @@
 //! Statistical sequence matching: scoring, selection, assignment and stopping rules.
+
+#![forbid(unsafe_code)]
+
+pub mod error;
+#[cfg(feature = "python")]
+mod python;
+pub mod run;
+pub mod score;
+pub mod simd;

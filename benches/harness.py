@@ -1,0 +1,85 @@
+"""What every benchmark shares: a result row, a clock and a memory gauge."""
+
+import json
+import math
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+THREADS = 2
+REAL_DATA = Path(os.environ.get("SSM_RS_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line of the printed table. `met` is None for a figure that has no target."""
+
+    workload: str
+    ours: str
+    peer: str = ""
+    result: str = ""
+    target: str = ""
+    met: bool | None = None
+
+
+def best_time(call: Callable[[], T], repeats: int = 3) -> tuple[float, T]:
+    """The shortest wall time of `repeats` calls in seconds, and the last call's value."""
+    best = math.inf
+    for _ in range(repeats):
+        start = time.perf_counter()
+        value = call()
+        best = min(best, time.perf_counter() - start)
+    return best, value
+
+
+def duration(seconds: float) -> str:
+    """Seconds in a readable unit, to three digits."""
+    for unit, scale in (("µs", 1e-6), ("ms", 1e-3)):
+        if seconds < 999.5 * scale:
+            return f"{seconds / scale:.3g} {unit}"
+    return f"{seconds:.3g} s" if seconds < 999.5 else f"{seconds:,.0f} s"
+
+
+def speedup(
+    workload: str, ours: float, peer: str, theirs: float, least: float | None = None
+) -> Row:
+    """A row that compares two times, against the `least` ratio wanted."""
+    ratio = theirs / ours
+    return Row(
+        workload,
+        duration(ours),
+        f"{peer}: {duration(theirs)}",
+        f"{ratio:,.0f}×" if ratio >= 100 else f"{ratio:.3g}×",
+        "" if least is None else f"≥ {least:,g}×",
+        None if least is None else ratio >= least,
+    )
+
+
+def peak_memory(function: Callable[..., Any], *arguments: Any) -> tuple[int, Any]:
+    """Call a module-level function in a new process: its peak resident bytes, and its value.
+
+    The arguments and the value travel as JSON. Linux only.
+    """
+    script = (
+        "import json, re, sys\n"
+        f"from {function.__module__} import {function.__name__} as function\n"
+        "value = function(*json.loads(sys.argv[1]))\n"
+        "peak = re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1]\n"
+        "print(json.dumps([int(peak) * 1024, value]))"
+    )
+    path = os.pathsep.join([str(Path(__file__).parent), *filter(None, [os.getenv("PYTHONPATH")])])
+    output = subprocess.run(
+        [sys.executable, "-c", script, json.dumps(arguments)],
+        env={**os.environ, "PYTHONPATH": path},
+        stdout=subprocess.PIPE,
+        check=True,
+    ).stdout
+    peak, value = json.loads(output.splitlines()[-1])
+    return peak, value

@@ -1,0 +1,47 @@
+//! The extension module `ssm_rs._core`: conversions to and from Python, and nothing else.
+
+mod control;
+
+use pyo3::exceptions::PyKeyboardInterrupt;
+use pyo3::prelude::*;
+
+use crate::error::Error;
+
+pyo3::import_exception!(ssm_rs._errors, InputError);
+
+impl From<Error> for PyErr {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Input(message) => InputError::new_err(message),
+            Error::Cancelled => PyKeyboardInterrupt::new_err(()),
+        }
+    }
+}
+
+/// The instruction levels that this processor can run, slowest first.
+#[pyfunction]
+fn simd_levels() -> Vec<&'static str> {
+    crate::simd::levels()
+}
+
+/// Use the named instruction level in this process, or the best one for `None`.
+#[pyfunction]
+fn force_simd_level(level: Option<&str>) -> PyResult<()> {
+    Ok(crate::simd::force_level(level)?)
+}
+
+/// The processors that this process may use, given its affinity and its container's quota.
+#[pyfunction]
+fn processors() -> usize {
+    *crate::run::PROCESSORS
+}
+
+#[pymodule]
+fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_function(wrap_pyfunction!(simd_levels, module)?)?;
+    module.add_function(wrap_pyfunction!(force_simd_level, module)?)?;
+    module.add_function(wrap_pyfunction!(processors, module)?)?;
+    module.add_class::<control::Control>()?;
+    Ok(())
+}

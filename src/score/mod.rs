@@ -1,0 +1,4 @@
+//! The scores.
+
+pub mod evidence;
+pub mod grid;

@@ -1,0 +1,158 @@
+//! A vector of doubles with operators, and its exponential and logarithm.
+
+use std::f64::consts::{FRAC_1_SQRT_2, LN_2};
+use std::ops::{Add, Div, Mul, Sub};
+
+use pulp::Simd;
+use pulp::bytemuck::{bytes_of_mut, cast_slice_mut};
+
+/// Adding this rounds a double to an integer, which lands in the low bits.
+const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
+
+/// (2ˣ − 1)/x on [−½, ½], highest power first: a Chebyshev fit, good to 1e-15.
+const EXP2: [f64; 10] = [
+    7.070977866508138e-09,
+    1.0205905413765595e-07,
+    1.3215451633221434e-06,
+    1.5252672924850737e-05,
+    0.00015403530424776529,
+    0.0013333558200794592,
+    0.009618129107618665,
+    0.05550410866465167,
+    0.24022650695910075,
+    0.6931471805599462,
+];
+
+/// (atanh(z) − z)/z³ in powers of z², highest first, for |z| ≤ 0.172: good to 1e-18.
+pub const ATANH: [f64; 8] = [
+    0.06547208333262672,
+    0.0663401307021437,
+    0.07693133836441113,
+    0.09090897562238377,
+    0.11111111198276491,
+    0.14285714285391105,
+    0.20000000000000456,
+    0.3333333333333333,
+];
+
+/// The exponent field of 2ᵏ, for the k that brings the positive `x`/2ᵏ into [√½, √2).
+#[inline(always)]
+fn nearest_exponent(bits: u64) -> u64 {
+    (bits + (1f64.to_bits() - FRAC_1_SQRT_2.to_bits())) >> 52
+}
+
+/// 2ᵏ and k, such that the positive normal `x`/2ᵏ lies in [√½, √2).
+#[inline(always)]
+pub fn nearest_power(x: f64) -> (f64, f64) {
+    let exponent = nearest_exponent(x.to_bits());
+    (
+        f64::from_bits(exponent << 52),
+        f64::from_bits(exponent | ROUNDER.to_bits()) - (ROUNDER + 1023.0),
+    )
+}
+
+/// One native vector of doubles.
+#[derive(Clone, Copy)]
+pub struct Lanes<S: Simd>(pub S, pub S::f64s);
+
+macro_rules! operator {
+    ($($name:ident $method:ident $lanewise:ident),*) => {$(
+        impl<S: Simd> $name for Lanes<S> {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                Self(self.0, self.0.$lanewise(self.1, other.1))
+            }
+        }
+        impl<S: Simd> $name<f64> for Lanes<S> {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: f64) -> Self {
+                self.$method(Self::splat(self.0, other))
+            }
+        }
+    )*};
+}
+operator!(Add add add_f64s, Sub sub sub_f64s, Mul mul mul_f64s, Div div div_f64s);
+
+impl<S: Simd> Lanes<S> {
+    #[inline(always)]
+    pub fn splat(simd: S, value: f64) -> Self {
+        Self(simd, simd.splat_f64s(value))
+    }
+
+    /// `self * factor + term`, fused where the level can.
+    #[inline(always)]
+    pub fn mul_add(self, factor: Self, term: Self) -> Self {
+        Self(self.0, self.0.mul_add_e_f64s(self.1, factor.1, term.1))
+    }
+
+    #[inline(always)]
+    pub fn at_least(self, floor: f64) -> Self {
+        Self(self.0, self.0.max_f64s(self.1, self.0.splat_f64s(floor)))
+    }
+
+    #[inline(always)]
+    pub fn sum(self) -> f64 {
+        self.0.reduce_sum_f64s(self.1)
+    }
+
+    /// Applies `change` to each lane's bits. The compiler turns the loop into vector instructions.
+    #[inline(always)]
+    fn map_bits(mut self, change: impl Fn(u64) -> u64) -> Self {
+        for bits in cast_slice_mut::<u8, u64>(bytes_of_mut(&mut self.1)) {
+            *bits = change(*bits);
+        }
+        self
+    }
+
+    #[inline(always)]
+    fn polynomial<const N: usize>(self, coefficients: &[f64; N]) -> Self {
+        let mut value = Self::splat(self.0, coefficients[0]);
+        for &coefficient in &coefficients[1..] {
+            value = value.mul_add(self, Self::splat(self.0, coefficient));
+        }
+        value
+    }
+
+    /// 2ˣ for |x| ≤ 1000, to 1e-15 relative and exactly 1 at 0.
+    #[inline(always)]
+    pub fn exp2(self) -> Self {
+        let biased = self + (ROUNDER + 1023.0);
+        let fraction = self - (biased - (ROUNDER + 1023.0));
+        let near = fraction
+            .polynomial(&EXP2)
+            .mul_add(fraction, Self::splat(self.0, 1.0));
+        near * biased.map_bits(|bits| bits << 52)
+    }
+
+    /// x·log x for x ≥ 0.
+    #[inline(always)]
+    pub fn x_log_x(self) -> Self {
+        let exponent = self.at_least(1e-100).map_bits(nearest_exponent);
+        let power = exponent.map_bits(|bits| bits << 52);
+        let whole = exponent.map_bits(|bits| bits | ROUNDER.to_bits()) - (ROUNDER + 1023.0);
+        let z = (self - power) / (self + power);
+        let square = z * z;
+        let atanh = (square * z).mul_add(square.polynomial(&ATANH), z);
+        whole.mul_add(Self::splat(self.0, LN_2), atanh + atanh) * self
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn exp2_and_x_log_x_match_the_standard_library() {
+        let lanes = |x| Lanes::splat(pulp::Scalar, x);
+        for step in -4000..4000 {
+            let x = f64::from(step) * 0.0123;
+            assert!((lanes(x).exp2().sum() / x.exp2() - 1.0).abs() < 2e-15);
+            let y = x.exp2();
+            assert!((lanes(y).x_log_x().sum() - y * y.ln()).abs() <= 1e-15 * (y * y.ln()).abs());
+        }
+        assert_eq!(lanes(0.0).exp2().sum(), 1.0);
+        assert_eq!(lanes(0.0).x_log_x().sum(), 0.0);
+    }
+}

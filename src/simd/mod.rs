@@ -1,0 +1,96 @@
+//! Run-time choice of an instruction set, and the vector kernels.
+//!
+//! Each kernel is written once over [`pulp::Simd`] and compiled for every level. `pulp` holds the
+//! `unsafe` that this takes, so the crate has none.
+
+mod aligned;
+mod gaussian;
+mod lanes;
+mod product;
+mod table;
+
+use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
+
+pub use aligned::Aligned;
+pub use gaussian::{NODES, Points, add_scaled, bell_sum, kernel_sum};
+pub use lanes::{ATANH, nearest_power};
+pub use product::{Columns, PANEL, STRIP, multiply, passing};
+use pulp::{Arch, WithSimd};
+pub use table::{Line, Term, add_lines, entropy_lines};
+
+use crate::error::{Error, Result};
+
+/// An index into `LEVELS`, or past its end for the best level that the processor has.
+static FORCED: AtomicU8 = AtomicU8::new(u8::MAX);
+
+type Detect = fn() -> Option<Arch>;
+
+const LEVELS: &[(&str, Detect)] = &[
+    ("portable", || Some(Arch::Scalar)),
+    #[cfg(target_arch = "x86_64")]
+    ("avx2", || pulp::x86::V3::try_new().map(Arch::V3)),
+    #[cfg(target_arch = "x86_64")]
+    ("avx512", || pulp::x86::V4::try_new().map(Arch::V4)),
+    #[cfg(target_arch = "aarch64")]
+    ("neon", || pulp::aarch64::Neon::try_new().map(Arch::Neon)),
+];
+
+/// The levels that this processor can run, slowest first.
+pub fn levels() -> Vec<&'static str> {
+    LEVELS
+        .iter()
+        .filter(|(_, detect)| detect().is_some())
+        .map(|(name, _)| *name)
+        .collect()
+}
+
+/// Makes the whole process use the named level, or the best one again for `None`.
+pub fn force_level(level: Option<&str>) -> Result<()> {
+    let index = match level {
+        None => usize::from(u8::MAX),
+        Some(level) => LEVELS
+            .iter()
+            .position(|(name, detect)| *name == level && detect().is_some())
+            .ok_or_else(|| {
+                let known = levels().join(", ");
+                Error::input(format!(
+                    "this processor has the levels {known}, not {level:?}"
+                ))
+            })?,
+    };
+    FORCED.store(index as u8, Relaxed);
+    Ok(())
+}
+
+/// Runs `kernel` compiled for the current level. Only what it inlines gets those instructions.
+#[inline(always)]
+pub fn dispatch<K: WithSimd>(kernel: K) -> K::Output {
+    let forced = LEVELS
+        .get(usize::from(FORCED.load(Relaxed)))
+        .and_then(|(_, detect)| detect());
+    forced.unwrap_or_default().dispatch(kernel)
+}
+
+/// Defines a function that runs its body at the current level, with `$simd: $level` in scope.
+macro_rules! kernel {
+    (
+        $(#[$meta:meta])*
+        $vis:vis fn $name:ident<$life:lifetime>($simd:ident: $level:ident, $($arg:ident: $type:ty),* $(,)?)
+        -> $output:ty $body:block
+    ) => {
+        $(#[$meta])*
+        $vis fn $name<$life>($($arg: $type),*) -> $output {
+            struct Call<$life> { $($arg: $type),* }
+            impl<$life> pulp::WithSimd for Call<$life> {
+                type Output = $output;
+                #[inline(always)]
+                fn with_simd<$level: pulp::Simd>(self, $simd: $level) -> $output {
+                    let Self { $($arg),* } = self;
+                    $body
+                }
+            }
+            $crate::simd::dispatch(Call { $($arg),* })
+        }
+    };
+}
+use kernel;
