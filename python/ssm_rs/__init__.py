@@ -1,10 +1,12 @@
 """Statistical sequence matching: find which sequences of two databases share a source."""
 
+from ssm_rs._data.database import Database
 from ssm_rs._errors import InputError, MatchWarning
 from ssm_rs._results.evaluate import Evaluation
 from ssm_rs._results.matches import Matches
 
 __all__ = [
+    "Database",
     "Evaluation",
     "InputError",
     "MatchWarning",

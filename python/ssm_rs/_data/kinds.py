@@ -1,0 +1,51 @@
+"""The rules that tell symbols from measurements, shared by every constructor."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssm_rs._data.arrays import Floats, Kind
+from ssm_rs._data.symbols import shown
+from ssm_rs._errors import InputError, warn
+from ssm_rs._limits import MAX_MAGNITUDE
+
+# More distinct words than this among integers are a coding scheme, not a slip.
+_MOST_STRAY_WORDS = 5
+
+
+def checked_kind(kind: object) -> Kind | None:
+    """The kind that the user asked for, or None for "auto"."""
+    if isinstance(kind, str):
+        if kind == "discrete":
+            return "discrete"
+        if kind == "continuous":
+            return "continuous"
+        if kind == "auto":
+            return None
+    raise InputError(f'kind must be "auto", "discrete" or "continuous", got {shown(kind)}')
+
+
+def first_bad_measurement(values: Floats) -> int | None:
+    """The flat position of the first value that is NaN, infinite or over the limit."""
+    if values.size == 0 or (values.min() >= -MAX_MAGNITUDE and values.max() <= MAX_MAGNITUDE):
+        return None
+    return int((np.abs(values) <= MAX_MAGNITUDE).argmin())
+
+
+def measurement_rule() -> str:
+    """What to tell a user whose value `first_bad_measurement` found."""
+    return f"A measurement must be a finite number within ±{MAX_MAGNITUDE:g}: drop or replace it"
+
+
+def warn_of_stray_words(
+    where: str, symbols: list[Any], is_word: NDArray[np.bool_], counts: NDArray[Any]
+) -> None:
+    """Warn where a few words stand among integers: they may be marks for missing values."""
+    words = np.flatnonzero(is_word)
+    if 0 < len(words) <= _MOST_STRAY_WORDS and 2 * counts[words].sum() < counts.sum():
+        warn(
+            f"{', '.join(shown(symbols[word]) for word in words)} among the integers of {where} "
+            f"({counts[words].sum():,} of {counts.sum():,} values) will count as a symbol like "
+            'them. Remove what marks a missing value, or confirm with kind="discrete"'
+        )

@@ -1,0 +1,106 @@
+"""Operations on rows of unequal length that lie end to end in one array."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssm_rs._data.arrays import Histograms, Integers, Unsigned
+
+# Entries handled at a time: temporaries of this size stay in the cache.
+CHUNK = 2**16
+
+
+def unsigned_type(largest: int) -> np.dtype[Any]:
+    """The narrowest unsigned type that holds `largest`."""
+    return np.min_scalar_type(max(0, int(largest)))
+
+
+def narrowed(values: NDArray[Any]) -> Unsigned:
+    """Whole numbers that are not negative, in the narrowest type that holds them."""
+    return values.astype(unsigned_type(values.max(initial=0)), copy=False)
+
+
+def offsets_of(lengths: NDArray[Any] | list[int]) -> Integers:
+    """Where each row starts, and where the last one ends."""
+    offsets = np.zeros(len(lengths) + 1, np.int64)
+    np.add.accumulate(lengths, out=offsets[1:], dtype=np.int64)
+    return offsets
+
+
+def locate(offsets: Integers, entry: int) -> tuple[int, int]:
+    """The row that holds an entry, and the entry's position in it."""
+    row = int(np.searchsorted(offsets, entry, side="right")) - 1
+    return row, int(entry - offsets[row])
+
+
+def ranges(starts: Integers, stops: Integers) -> tuple[Integers, Integers]:
+    """Lay the ranges `starts[i]:stops[i]` end to end; return their offsets and their entries."""
+    offsets = offsets_of(stops - starts)
+    return offsets, np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], stops - starts)
+
+
+def row_chunks(offsets: Integers) -> Iterator[Integers]:
+    """Cut `offsets` into overlapping runs of whole rows, of about `CHUNK` entries each."""
+    first, rows = 0, len(offsets) - 1
+    while first < rows:
+        last = min(rows, int(offsets.searchsorted(offsets[first] + CHUNK)))
+        yield offsets[first : last + 1]
+        first = last
+
+
+def row_totals(offsets: Integers, counts: NDArray[Any]) -> Integers:
+    """The sum of each row. No row may be empty."""
+    return np.concatenate(
+        [
+            np.add.reduceat(counts[part[0] : part[-1]], part[:-1] - part[0], dtype=np.int64)
+            for part in row_chunks(offsets)
+        ]
+    )
+
+
+def run_starts(values: NDArray[Any]) -> Integers:
+    """The positions at which a run of equal values begins."""
+    first = np.ones(len(values), bool)
+    np.not_equal(values[1:], values[:-1], out=first[1:])
+    return first.nonzero()[0]
+
+
+def count_codes(
+    offsets: Integers, codes: NDArray[Any], width: int, repeats: Integers | None = None
+) -> Histograms:
+    """Count the codes of each row, which are below `width`, each `repeats` times."""
+    sizes, columns, counts = [], [], []
+    for part in row_chunks(offsets):
+        entries, cells = slice(part[0], part[-1]), (len(part) - 1) * width
+        key_type = np.int32 if cells < 2**31 else np.int64
+        bases = np.arange(0, cells + 1, width, dtype=key_type)
+        keys = bases[:-1].repeat(part[1:] - part[:-1])
+        np.add(keys, codes[entries], out=keys, casting="unsafe")
+        keys, found = count_keys(keys, cells, None if repeats is None else repeats[entries])
+        bounds = keys.searchsorted(bases)
+        sizes.append(bounds[1:] - bounds[:-1])
+        columns.append((keys - bases[:-1].repeat(sizes[-1])).astype(unsigned_type(width - 1)))
+        counts.append(narrowed(found))
+    return Histograms(
+        offsets_of(np.concatenate(sizes)), np.concatenate(columns), np.concatenate(counts), width
+    )
+
+
+def count_keys(
+    keys: NDArray[Any], bound: int, repeats: NDArray[Any] | None
+) -> tuple[NDArray[Any], Integers]:
+    """The distinct keys, which are below `bound`, in rising order, and how often each occurs."""
+    if repeats is not None:
+        order = keys.argsort(kind="stable")
+        keys = keys[order]
+        starts = run_starts(keys)
+        return keys[starts], np.add.reduceat(repeats[order], starts, dtype=np.int64)
+    if bound <= len(keys):
+        dense = np.bincount(keys, minlength=bound)
+        present = (dense > 0).nonzero()[0]
+        return present, dense[present]
+    keys = np.sort(keys)
+    starts = run_starts(keys)
+    return keys[starts], np.diff(starts, append=len(keys))
