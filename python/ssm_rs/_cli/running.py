@@ -20,7 +20,7 @@ _KINDS: dict[str, Kind] = {"gjs": "discrete", "js": "discrete", "mmd": "continuo
 _CONNECT_SECONDS = 10
 
 
-class Number(click.ParamType[float]):
+class Number(click.types.FloatParamType):
     """A finite number between two excluded bounds. Click's own range lets NaN through."""
 
     name = "number"

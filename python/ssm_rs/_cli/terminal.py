@@ -40,6 +40,15 @@ def wants_progress() -> bool:
     return sys.stderr.isatty()
 
 
+def busy(activity: str) -> contextlib.AbstractContextManager[object]:
+    """A spinner for work of unknown length."""
+    if not wants_progress():
+        return contextlib.nullcontext()
+    from rich.console import Console
+
+    return Console(stderr=True).status(activity)
+
+
 def print_table(table: pa.Table) -> None:
     """Print CSV on standard output: exact in a file or a pipe, and made safe on a terminal."""
     import pyarrow as pa

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ssm_rs._data.arrays import Samples
 from ssm_rs._results.text import aligned, cell, counted, visible
 
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ def notes(matches: Matches) -> list[str]:
     found = []
     if matches._confidence and matches._confidence.note:
         found.append(matches._confidence.note)
+        found.append('For a best guess at every sequence, use --k all (in Python, k="all").')
     if tied := int(matches.tied.sum()):
         found.append(f"{counted(tied, 'pair')} won only by a tie: see the column 'tied'.")
     if matches._method != "nearest" and not matches.one_to_one:
@@ -65,6 +67,14 @@ def describe(database: Database) -> str:
     return f"{name}{counted(len(database), f'{database.kind} sequence')} of length {spread}"
 
 
+def dimension_names(database: Database) -> list[str]:
+    """What to call each value column of measurements."""
+    if not isinstance(database._data, Samples):
+        return []
+    count = database._data.values.shape[1]
+    return ["value"] if count == 1 else [f"value[{dimension}]" for dimension in range(count)]
+
+
 def accuracy(evaluation: Evaluation) -> str:
     def share(value: float, total: int) -> str:
         return f"{value:.1%} ({evaluation.correct:,} of {total:,})" if total else "n/a"
@@ -95,11 +105,13 @@ def as_html(matches: Matches) -> str:
     about = "<br>".join(html.escape(f"{label}: {text}") for label, text in facts(matches))
     table = html_table(_preview(matches)) if len(matches) else ""
     remarks = "".join(f"<p>{html.escape(remark)}</p>" for remark in _remarks(matches))
-    # The classes keep a notebook from typesetting ids with dollar signs as mathematics.
-    return (
-        '<div class="tex2jax_ignore mathjax_ignore">'
-        f"<p><b>{html.escape(matches._headline())}</b><br>{about}</p>{table}{remarks}</div>"
-    )
+    title = html.escape(matches._headline())
+    return notebook_block(f"<p><b>{title}</b><br>{about}</p>{table}{remarks}")
+
+
+def notebook_block(markup: str) -> str:
+    """Keep a notebook from typesetting ids with dollar signs as mathematics."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{markup}</div>'
 
 
 def html_table(table: Sequence[Sequence[str]]) -> str:

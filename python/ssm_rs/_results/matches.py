@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ssm_rs._checks import whole_number
 from ssm_rs._data.arrays import Floats, Integers
 from ssm_rs._results import display
 from ssm_rs._results.evaluate import Evaluation, IdPair, judge
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
     from ssm_rs._data.align import Sides
+    from ssm_rs._results.explain import Explanation
+    from ssm_rs._runner import Progress
     from ssm_rs._scores import Score
 
 
@@ -154,6 +157,38 @@ class Matches:
         An id that is not in the data as given is compared as text, so a file's "7" finds 7.
         """
         return judge(self._left_ids, self._right_ids, self._pairs, truth)[0]
+
+    def explain(
+        self, left_id: Hashable, right_id: Hashable, *, top: int = 5, threads: int | None = None
+    ) -> Explanation:
+        """The `top` symbols or value ranges for and against a pair, and its `top` nearest rivals.
+
+        The pair need not be among the matches, so this also tells why one is missing.
+        """
+        from ssm_rs._results.explain import Explainer
+        from ssm_rs._runner import Runner
+
+        top = whole_number("top", top, 1)
+        explainer = Explainer(self, Runner(threads, None))
+        return explainer.explain(*explainer.locate(left_id, right_id), top)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        truth: Any = None,
+        threads: int | None = None,
+        progress: Progress = None,
+    ) -> None:
+        """Write one self-contained HTML page on the result and how far to trust it.
+
+        With `truth`, as for `evaluate`, it shows precision and recall too. For a result that was
+        not chosen by `fdr`, finding the decoys takes about as long as a `match`.
+        """
+        from ssm_rs._results.report.page import write_report
+        from ssm_rs._runner import Runner
+
+        write_report(self, path, truth, Runner(threads, progress))
 
     def __repr__(self) -> str:
         return display.as_text(self)
