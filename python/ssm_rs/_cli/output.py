@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from ssm_rs._cli.record import start_clock, write_record
-from ssm_rs._cli.terminal import print_table, say
+from ssm_rs._cli.terminal import print_table, say, wants_progress
 from ssm_rs._errors import InputError
 from ssm_rs._results import display
 from ssm_rs._results.evaluate import judge, true_pairs
@@ -40,7 +40,7 @@ _truth_option = click.option(
     metavar="FILE",
     help="A table of the true (left id, right id) pairs, to measure precision and recall.",
 )
-_report_option = click.option(
+report_option = click.option(
     "--report",
     type=_NEW_FILE,
     metavar="FILE.html",
@@ -58,7 +58,7 @@ def output_options(function: Callable[..., None]) -> Callable[..., None]:
             options["truth"] = true_pairs(options["truth"])
         function(**options)
 
-    return output_option(_truth_option(_report_option(record_option(checked))))
+    return output_option(_truth_option(report_option(record_option(checked))))
 
 
 def prepare(options: Mapping[str, Any]) -> None:
@@ -104,6 +104,12 @@ def deliver(table: Any, output: str | None) -> None:
         write_table(table, output)
 
 
+def report(matches: Matches, options: Mapping[str, Any], truth: Any) -> None:
+    """Write the page that `--report` names."""
+    threads = options.get("threads")
+    matches.report(options["report"], truth=truth, threads=threads, progress=wants_progress())
+
+
 def written(options: Mapping[str, Any]) -> list[tuple[str, str]]:
     """The summary's line on the files that the run wrote."""
     paths = [options[name] for name in _DESTINATIONS if options.get(name) not in (None, "-")]
@@ -118,6 +124,8 @@ def emit(matches: Matches, options: Mapping[str, Any]) -> None:
         evaluation, _ = judge(
             matches._left_ids, matches._right_ids, matches._pairs, options["truth"]
         )
+    if options["report"] is not None:
+        report(matches, options, options["truth"])
     if options["record"] is not None:
         sides = matches._sides
         write_record(

@@ -1,0 +1,186 @@
+"""How easily one's own data can be re-identified: split it in time and link the halves."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssm_rs._data.arrays import Integers, Samples
+from ssm_rs._data.database import Database
+from ssm_rs._errors import InputError, warn
+from ssm_rs._matching import match
+from ssm_rs._results import display
+from ssm_rs._results.matches import Matches
+from ssm_rs._results.text import aligned, counted
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+    from ssm_rs._runner import Progress
+    from ssm_rs._scores import Score
+
+_BANDS = 5
+_BAND_SEQUENCES = 10  # fewer than this say too little to deserve a line
+
+
+@dataclass(frozen=True)
+class Band:
+    """The sequences whose length is from `shortest` to `longest`, and how they fared."""
+
+    shortest: int
+    longest: int
+    sequences: int
+    reidentified: int
+
+    @property
+    def share(self) -> float:
+        """The share of the sequences that were re-identified."""
+        return self.reidentified / self.sequences
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The 95% Wilson interval of `share`."""
+        from scipy.stats import binomtest
+
+        low, high = binomtest(self.reidentified, self.sequences).proportion_ci(method="wilson")
+        return float(low), float(high)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Audit(Band):
+    """The outcome of `audit`: `reidentified` of `sequences` had their two halves linked.
+
+    `chance` is the share that blind guessing would get, `by_length` the outcome in bands of
+    length, and `skipped` the number of sequences too short to split. `matches` links each earlier
+    half (left) to a later one (right).
+    """
+
+    __module__ = "ssm_rs"
+
+    chance: float
+    by_length: tuple[Band, ...]
+    skipped: int
+    matches: Matches
+
+    def to_arrow(self) -> pa.Table:
+        """The table of `matches`, with each left sequence's whole `length` and `reidentified`."""
+        lengths, found = _outcomes(self.matches)
+        table = self.matches.to_arrow()
+        return table.append_column("length", [lengths]).append_column("reidentified", [found])
+
+    def __repr__(self) -> str:
+        return "\n".join(self._summary([]))
+
+    def _summary(self, more_facts: list[tuple[str, str]]) -> list[str]:
+        facts = [
+            ("chance", f"{100 * self.chance:.2g}%" if self.chance < 0.1 else f"{self.chance:.0%}"),
+            *(fact for fact in display.facts(self.matches) if fact[0] == "score"),
+            *more_facts,
+        ]
+        bands = [["length", "sequences", "re-identified", "95% interval"]]
+        for band in self.by_length:
+            lengths = " to ".join(f"{n:,}" for n in sorted({band.shortest, band.longest}))
+            bands.append([lengths, f"{band.sequences:,}", f"{band.share:.1%}", _interval(band)])
+        lines = [
+            f"Re-identified {self.reidentified:,} of {self.sequences:,} sequences: "
+            f"{self.share:.1%} (95% interval {_interval(self)})",
+            *aligned(facts, "  "),
+            "",
+            *aligned(bands, "  "),
+            "",
+        ]
+        if tied := int(self.matches.tied.sum()):
+            lines.append(f"{counted(tied, 'link')} won only by a tie, and counted as failures.")
+        if self.skipped:
+            lines.append(f"Left out: {counted(self.skipped, 'sequence')} too short to split.")
+        return [
+            *lines,
+            "This is one attack. A low share does not prove that the data are anonymous.",
+        ]
+
+
+def audit(
+    data: Any,
+    *,
+    score: Score | str | None = "auto",
+    threads: int | None = None,
+    progress: Progress = None,
+) -> Audit:
+    """Cut each sequence of `data` in two in time, hide the ids, and try to link the halves again.
+
+    `data` is a `Database` with its order kept, or what `Database.from_sequences` takes. A link that
+    wins only by a tie is a guess, and never counts as a re-identification.
+    """
+    whole = data if isinstance(data, Database) else Database.from_sequences(data)
+    whole._require_order("an audit")
+    shortest = 2 if whole.kind == "discrete" else 4
+    usable = np.flatnonzero(whole.lengths >= shortest)
+    if len(usable) < 2:
+        raise InputError(
+            f"an audit needs at least 2 sequences of {shortest} or more observations, and there "
+            f"are {len(usable)} among {len(whole):,}: check that the id column is the right one"
+        )
+    _warn_if_sorted(whole)
+
+    # The sides are shuffled apart, so that no position tells which halves belong together.
+    rng = np.random.default_rng(0)
+    earlier, later = (whole._take(rng.permutation(usable)) for _ in range(2))
+    earlier = earlier._slice(np.zeros(len(usable), np.int64), earlier.lengths // 2)
+    later = later._slice(later.lengths // 2, later.lengths)
+    matches = match(earlier, later, k="all", score=score, threads=threads, progress=progress)
+
+    lengths, found = _outcomes(matches)
+    blocks = len(set(earlier._blocks)) if earlier._blocks else 1
+    return Audit(
+        *_tally(lengths, found),
+        chance=blocks / len(usable),  # a random pairing gets one right in each block, on average
+        by_length=_bands(lengths, found),
+        skipped=len(whole) - len(usable),
+        matches=matches,
+    )
+
+
+def _outcomes(matches: Matches) -> tuple[Integers, NDArray[np.bool_]]:
+    """For each link, the whole length of its left sequence and whether it re-identifies it."""
+    sides, pairs = matches._sides, matches._pairs
+    assert sides is not None
+    position = {id_: at for at, id_ in enumerate(matches._right_ids)}
+    partners = np.array([position[id_] for id_ in matches._left_ids])[pairs.left]
+    lengths = sides.left.lengths[pairs.left] + sides.right.lengths[partners]
+    return lengths, (pairs.right == partners) & ~pairs.tied
+
+
+def _tally(lengths: Integers, found: NDArray[np.bool_]) -> tuple[int, int, int, int]:
+    return int(lengths.min()), int(lengths.max()), len(lengths), int(found.sum())
+
+
+def _bands(lengths: Integers, found: NDArray[np.bool_]) -> tuple[Band, ...]:
+    """Bands of about equal size. Sequences of equal length stay together."""
+    count = min(max(len(lengths) // _BAND_SEQUENCES, 1), _BANDS)
+    band = np.searchsorted(np.quantile(lengths, np.arange(1, count) / count), lengths)
+    return tuple(Band(*_tally(lengths[band == b], found[band == b])) for b in np.unique(band))
+
+
+def _warn_if_sorted(whole: Database) -> None:
+    """An export sorted by value has halves with nothing in common, and would look safe."""
+    starts = np.cumsum(whole.lengths)[:-1]
+    if isinstance(whole._data, Samples):
+        steps = np.delete(np.diff(whole._data.values[:, 0]), whole._data.offsets[1:-1] - 1)
+        grouped = np.count_nonzero(steps) >= 20 and (steps.min() >= 0 or steps.max() <= 0)
+    else:
+        assert whole._codes is not None
+        changes = np.delete(whole._codes[1:] != whole._codes[:-1], starts - 1)
+        runs, distinct = np.count_nonzero(changes) + len(whole), len(whole._data.columns)
+        grouped = runs == distinct >= 2 * len(whole) and len(whole._codes) >= distinct + 20
+    if grouped:
+        warn(
+            "every sequence is sorted by value, not by time, so its halves differ and the audit "
+            "understates the risk: name the time column with order= (--order)"
+        )
+
+
+def _interval(band: Band) -> str:
+    return " to ".join(f"{end:.1%}" for end in band.interval)

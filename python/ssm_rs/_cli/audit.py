@@ -1,0 +1,65 @@
+"""`ssm-rs audit`."""
+
+from typing import Any
+
+import click
+
+import ssm_rs
+from ssm_rs._cli.inputs import load_one, single_options
+from ssm_rs._cli.output import (
+    deliver,
+    output_option,
+    prepare,
+    record_option,
+    report,
+    report_option,
+    written,
+)
+from ssm_rs._cli.record import write_record
+from ssm_rs._cli.running import chosen_score, score_kind, score_options, threads_option
+from ssm_rs._cli.terminal import busy, say, wants_progress
+from ssm_rs._results.display import describe
+
+
+@click.command(short_help="Measure how easily one file's sequences are re-identified.")
+@click.argument("file", type=click.Path(exists=True))
+@score_options("auto")
+@single_options
+@output_option
+@report_option
+@record_option
+@threads_option
+def command(**options: Any) -> None:
+    """Cut each sequence of FILE in two in time, hide the ids, and try to link the halves again.
+
+    The summary gives the share that was re-identified, beside chance and by length. The result has
+    a row for each sequence: the later half it was linked to, and whether that was its own. Rows are
+    taken to be in time order, unless --order names a time column.
+
+    \b
+    Example:
+      ssm-rs audit payments.csv --id card --value shop --order time -o exposed.csv
+    """
+    score = chosen_score(options)
+    prepare(options)
+    with busy("Reading"):
+        data = load_one(options["file"], options, keep_order=True, score_kind=score_kind(options))
+    outcome = ssm_rs.audit(data, score=score, threads=options["threads"], progress=wants_progress())
+    deliver(outcome.to_arrow(), options["output"])
+    if options["report"] is not None:
+        report(outcome.matches, options, [(id_, id_) for id_ in outcome.matches._left_ids])
+    if options["record"] is not None:
+        tally = ("sequences", "reidentified", "share", "interval")
+        counts = {name: getattr(outcome, name) for name in (*tally, "chance", "skipped")}
+        counts["by_length"] = [
+            {name: getattr(band, name) for name in ("shortest", "longest", *tally)}
+            for band in outcome.by_length
+        ]
+        write_record(
+            options["record"],
+            inputs={"file": data},
+            score=outcome.matches.score,
+            settings={},
+            counts=counts,
+        )
+    say(*outcome._summary([("data", describe(data)), *written(options)]))

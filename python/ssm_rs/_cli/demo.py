@@ -1,0 +1,67 @@
+"""`ssm-rs demo`."""
+
+import os
+import shlex
+from pathlib import Path
+
+import click
+
+import ssm_rs
+from ssm_rs._atomic import atomic_write
+from ssm_rs._cli.shoppers import demo_files
+from ssm_rs._errors import InputError
+from ssm_rs._results import display
+from ssm_rs._results.text import aligned, visible
+
+
+@click.command(short_help="Write a simulated pair of files and link them.")
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path), default="ssm-rs-demo")
+def command(folder: Path) -> None:
+    """Write left.csv, right.csv and truth.csv to FOLDER (default: ssm-rs-demo), and link them.
+
+    The files are two simulated months of card payments, between which every card got a new id.
+    Nothing is downloaded, and no file of yours is overwritten.
+    """
+    left, right, truth = _write(folder)
+    links = ssm_rs.match(ssm_rs.read(left), ssm_rs.read(right))
+    again = shlex.join(["ssm-rs", "match", str(left), str(right), "--truth", str(truth)])
+    lines = [
+        "Two simulated months of card payments. Every card has a new id in the second, and some",
+        "people are in only one. The shops they use are all there is to link them by.",
+        "",
+        links._headline(),
+        *aligned(display.facts(links, links.evaluate(truth)), "  "),
+        "",
+        *aligned(display.rows(links, range(min(len(links), 5))), "  "),
+        "",
+        "To repeat this, with a report to open in a browser:",
+        f"  {again} -o links.csv --report links.html",
+        "",
+        "To do the same on your own files, which have one row for each observation:",
+        "  ssm-rs match LEFT.csv RIGHT.csv --id ID_COLUMN --value VALUE_COLUMN -o links.csv",
+    ]
+    click.echo("\n".join(map(visible, lines)))
+
+
+def _write(folder: Path) -> list[Path]:
+    """Write the files that are missing, unless any name is taken by something else."""
+    files = {folder / name: content for name, content in demo_files().items()}
+    try:
+        for path, content in files.items():
+            if os.path.lexists(path) and not _holds(path, content):
+                raise InputError(
+                    f"{str(path)!r} exists and is not the demo's, so nothing was written: "
+                    "name another folder"
+                )
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write to {str(folder)!r}: {error.strerror}") from error
+    for path, content in files.items():
+        if not path.exists():
+            with atomic_write(path) as stream:
+                stream.write(content)
+    return list(files)
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    return path.is_file() and path.stat().st_size == len(content) and path.read_bytes() == content

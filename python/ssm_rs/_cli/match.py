@@ -1,0 +1,59 @@
+"""`ssm-rs match`."""
+
+from typing import Any
+
+import click
+
+import ssm_rs
+from ssm_rs._cli.linking import given, link, linking_options
+from ssm_rs._cli.running import Number, chosen_score
+
+
+def _pair_count(ctx: click.Context, param: click.Parameter, text: str | None) -> int | str | None:
+    if text is None or text.lower() == "all":
+        return text and "all"
+    if text.isdecimal() and int(text) > 0:
+        return int(text)
+    raise click.BadParameter(f"{text!r} is neither 'all' nor a whole number of at least 1")
+
+
+@click.command(short_help="Link each sequence to at most one partner. Start here.")
+@click.option(
+    "--fdr",
+    type=Number(above=0, below=1),
+    metavar="Q",
+    help="Return as many links as possible at an estimated false share of Q.  [default: 0.05]",
+)
+@click.option(
+    "--k",
+    callback=_pair_count,
+    metavar="N|all",
+    help="Instead, return the N pairs of least total score. 'all' gives every sequence of the "
+    "smaller side its best guess.",
+)
+@click.option(
+    "--threshold",
+    type=Number(),
+    metavar="T",
+    help="Instead, return the best pairs among those that score at most T. Needs --score.",
+)
+@linking_options("auto")
+def command(**options: Any) -> None:
+    """Link the sequences of LEFT and RIGHT one to one.
+
+    With no options it chooses a score from the data, and returns only the links it can stand
+    behind, each with its margin over the runners-up and its q-value.
+
+    \b
+    Examples:
+      ssm-rs match january.csv february.csv -o links.csv --report links.html
+      ssm-rs match a.csv b.parquet --left-id card --right-id token --value shop
+      ssm-rs match left.csv right.csv --k all --truth truth.csv
+    """
+    rule = given(options, "fdr", "k", "threshold")
+    if "threshold" in rule and chosen_score(options) == "auto":
+        raise click.UsageError(
+            "--threshold needs a named score, since 'auto' may choose another scale in another "
+            "release: add --score js, gjs or mmd."
+        )
+    link(ssm_rs.match, options, **rule)

@@ -1,0 +1,31 @@
+"""`ssm-rs nearest`."""
+
+from typing import Any
+
+import click
+
+import ssm_rs
+from ssm_rs._cli.linking import link, linking_options
+
+
+@click.command(short_help="List each left sequence's closest right sequences.")
+@click.option(
+    "--top",
+    type=click.IntRange(min=1),
+    default=1,
+    show_default=True,
+    metavar="N",
+    help="How many to list for each left sequence.",
+)
+@linking_options("auto")
+def command(**options: Any) -> None:
+    """For each sequence of LEFT, list the closest sequences of RIGHT.
+
+    These are candidates, not links: every left sequence gets some, and a right sequence may be
+    listed many times. Rows are ordered by score.
+
+    \b
+    Example:
+      ssm-rs nearest left.csv right.csv --top 5 -o candidates.parquet
+    """
+    link(ssm_rs.nearest, options, top=options["top"])

@@ -1,0 +1,163 @@
+"""Why two sequences were linked, or were not."""
+
+from __future__ import annotations
+
+import html
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ssm_rs._data.arrays import Integers
+from ssm_rs._errors import InputError
+from ssm_rs._results import display
+from ssm_rs._results.evaluate import IdIndex
+from ssm_rs._results.evidence import Evidence, ValueRange, weigh
+from ssm_rs._results.text import aligned, cell, visible
+
+if TYPE_CHECKING:
+    from ssm_rs._results.matches import Matches
+    from ssm_rs._runner import Runner
+
+_TYPICAL_RIVALS = 64  # of each side, evenly spread, stand for all of them in the weights
+
+
+@dataclass(frozen=True)
+class Rival:
+    """Another pair that one of the two sequences could have been in."""
+
+    left_id: Hashable
+    right_id: Hashable
+    score: float
+
+
+@dataclass(frozen=True, repr=False)
+class Explanation:
+    """The evidence on one pair, strongest first, and its `rivals`, closest first.
+
+    `linked` says whether the pair is in the result, and `q_value` is its own if it has one.
+    """
+
+    __module__ = "ssm_rs"
+
+    left_id: Hashable
+    right_id: Hashable
+    score: float
+    linked: bool
+    q_value: float | None
+    supporting: list[Evidence]
+    opposing: list[Evidence]
+    rivals: list[Rival]
+    _dimensions: list[str] = field(compare=False)
+
+    def __repr__(self) -> str:
+        tables = ("\n".join(aligned(table, "  ")) for table in self._tables())
+        return "\n\n".join([self._headline(), *tables])
+
+    def _repr_html_(self) -> str:
+        tables = "".join(map(display.html_table, self._tables()))
+        return display.notebook_block(f"<p><b>{html.escape(self._headline())}</b></p>{tables}")
+
+    def _headline(self) -> str:
+        verdict = "linked" if self.linked else "not linked"
+        q_value = "" if self.q_value is None else f", q-value {self.q_value:.2g}"
+        ids = f"{visible(self.left_id, 40)} and {visible(self.right_id, 40)}"
+        return f"{ids}: {verdict}, score {cell(self.score)}{q_value}"
+
+    def _tables(self) -> list[list[list[str]]]:
+        evidence = [["", "value", "left", "right", "others", "weight"]]
+        for one in self.supporting + self.opposing:
+            held = (f"{share:.1%}" for share in (one.left, one.right, one.others))
+            verdict = "for" if one.weight > 0 else "against"
+            evidence.append([verdict, self._label(one), *held, f"{one.weight:+.3f}"])
+        rivals = [["", "left_id", "right_id", "score"]]
+        for rival in self.rivals:
+            ids = visible(rival.left_id, 40), visible(rival.right_id, 40)
+            rivals.append(["rival", *ids, cell(rival.score)])
+        return [table for table in (evidence, rivals) if len(table) > 1]
+
+    def _label(self, evidence: Evidence) -> str:
+        feature = evidence.feature
+        if not isinstance(feature, ValueRange):
+            return visible(feature, 40)
+        low, high, name = feature.low, feature.high, self._dimensions[feature.dimension]
+        if low == high:
+            return f"{name} {low:.12g}"
+        # Enough digits to tell the ends apart, also far from the origin.
+        digits = 3 + max(1, math.ceil(math.log10(max(abs(low), abs(high)) / (high - low) + 1)))
+        return f"{name} {low:.{digits}g} to {high:.{digits}g}"
+
+
+class Explainer:
+    """Explains any number of one result's pairs, preparing its score only once."""
+
+    def __init__(self, matches: Matches, runner: Runner) -> None:
+        if matches._sides is None:
+            raise InputError(
+                "this result came from a stream, whose observations are not kept, so it cannot be "
+                "explained: call match or sequential_test on whole databases"
+            )
+        self._matches, self.sides = matches, matches._sides
+        self.runner, self.engine = runner, matches.score._engine(self.sides, runner)
+
+    def locate(self, left_id: Hashable, right_id: Hashable) -> tuple[int, int]:
+        """The positions of two ids that can be compared."""
+        left, right = IdIndex(self._matches._left_ids), IdIndex(self._matches._right_ids)
+        i, j = _position("left", left_id, left, right), _position("right", right_id, right, left)
+        if self.sides.blocks and self.sides.blocks[0][i] != self.sides.blocks[1][j]:
+            raise InputError(
+                f"{left_id!r} and {right_id!r} are in different blocks, so they were never "
+                "compared: match without block= to compare them"
+            )
+        return i, j
+
+    def explain(self, i: int, j: int, top: int) -> Explanation:
+        matches, pairs = self._matches, self._matches._pairs
+        lefts, rights = self._rivals(0, i), self._rivals(1, j)
+        left = np.concatenate([np.full(1 + len(rights), i), lefts])
+        right = np.concatenate([[j], rights, np.full(len(lefts), j)])
+        scores = self.engine.pairs(left, right)
+        rivals = [
+            Rival(matches._left_ids[left[at]], matches._right_ids[right[at]], float(scores[at]))
+            for at in 1 + np.lexsort((right[1:], left[1:], scores[1:]))[:top]
+        ]
+        rows = (np.append(own, _spread(others)) for own, others in ((i, lefts), (j, rights)))
+        supporting, opposing = weigh(self.sides, self.engine.scoring, next(rows), next(rows), top)
+        found = np.flatnonzero((pairs.left == i) & (pairs.right == j))
+        q_values = matches.q_values
+        return Explanation(
+            left_id=matches._left_ids[i],
+            right_id=matches._right_ids[j],
+            score=float(scores[0]),
+            linked=bool(len(found)),
+            q_value=float(q_values[found[0]]) if len(found) and q_values is not None else None,
+            supporting=supporting,
+            opposing=opposing,
+            rivals=rivals,
+            _dimensions=display.dimension_names(self.sides.left),
+        )
+
+    def _rivals(self, side: int, own: int) -> Integers:
+        """The other sequences of a side that share the block of `own`."""
+        others = np.delete(np.arange(self.engine.shape[side]), own)
+        if self.sides.blocks is None:
+            return others
+        blocks = self.sides.blocks[side]
+        return others[blocks[others] == blocks[own]]
+
+
+def _position(side: str, id_: Hashable, index: IdIndex, other: IdIndex) -> int:
+    try:
+        if (position := index.find(id_)) is not None:
+            return position
+        swapped = other.find(id_) is not None
+    except TypeError:  # unhashable
+        swapped = False
+    remedy = "the left id comes first" if swapped else f"take one from {side}.ids"
+    raise InputError(f"{side}: no sequence has the id {id_!r:.80}; {remedy}")
+
+
+def _spread(positions: Integers) -> Integers:
+    return positions[:: max(1, math.ceil(len(positions) / _TYPICAL_RIVALS))]

@@ -1,0 +1,1 @@
+"""One self-contained HTML page on a result. It has no scripts and fetches nothing."""

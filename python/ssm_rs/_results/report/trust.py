@@ -1,0 +1,114 @@
+"""The report's charts of a result as a whole: decoys, the false share, precision and recall."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssm_rs._confidence import select
+from ssm_rs._data.arrays import Floats
+from ssm_rs._results.pairs import Confidence
+from ssm_rs._results.report.charts import Series, bin_edges, histogram, plot
+from ssm_rs._results.report.links import ranking
+from ssm_rs._results.report.markup import aside, card, cards
+from ssm_rs._results.text import counted
+
+if TYPE_CHECKING:
+    from ssm_rs._results.evaluate import Evaluation
+    from ssm_rs._results.explain import Explainer
+    from ssm_rs._results.matches import Matches
+
+_LEVEL = 0.05  # for a result that was not itself chosen by its false share
+_BINS = 30
+
+
+def section(
+    matches: Matches,
+    explainer: Explainer | None,
+    evaluation: Evaluation | None,
+    correct: NDArray[np.bool_] | None,
+) -> str:
+    confidence, boxes = matches._confidence, []
+    introduction = "The false share is estimated from the data alone. It is not a guarantee."
+    if confidence is None and explainer is not None:
+        _, confidence = select(
+            explainer.engine, explainer.sides, matches.score, _LEVEL, explainer.runner
+        )
+        introduction = (
+            "These pairs were not chosen by their false share. For comparison, the same score "
+            f"gives {counted(len(confidence.q_values), 'link')} at fdr={_LEVEL}."
+        )
+    if confidence is not None and len(confidence.candidate_margins):
+        boxes += [_against_decoys(confidence), _false_share(confidence)]
+    if len(matches):
+        boxes.append(_scores(matches.scores, correct))
+    if evaluation is not None and correct is not None and len(matches):
+        boxes.append(_accuracy(correct[ranking(matches)], evaluation))
+    return cards("How far to trust it", introduction, boxes) if boxes else ""
+
+
+def _against_decoys(confidence: Confidence) -> str:
+    groups = [
+        ("candidate links", "first", confidence.candidate_margins),
+        ("decoys", "second", confidence.decoy_margins),
+    ]
+    series = _histograms(groups)
+    if len(confidence.margins):
+        cut = np.clip(confidence.margins.min(), series[0].x[0], series[0].x[-1])
+        height = max(one.y.max() for one in series)
+        series.append(Series("weakest kept", "guide", np.array([cut, cut]), np.array([0, height])))
+    return card(
+        "Links against decoys",
+        aside(
+            "Decoys are pairs that look like links once the real candidates are taken away. "
+            "Links are believable where they far outnumber them."
+        ),
+        plot(series, "margin over the runners-up", "pairs", percent=False),
+    )
+
+
+def _false_share(confidence: Confidence) -> str:
+    q_values = np.sort(confidence.candidate_q_values)
+    kept = np.arange(1, len(q_values) + 1)
+    series = [
+        Series("estimated", "first", kept, q_values),
+        Series("level asked", "guide", np.array([0, kept[-1]]), np.full(2, confidence.level)),
+    ]
+    return card(
+        "Links kept against the false share",
+        aside(
+            "What a stricter or a looser fdr would give: keep links, strongest first, and this "
+            "share of them is expected to be false."
+        ),
+        plot(series, "links kept", "false share", percent=True),
+    )
+
+
+def _scores(scores: Floats, correct: NDArray[np.bool_] | None) -> str:
+    groups = [("returned", "first", scores)]
+    if correct is not None:
+        groups = [("true", "good", scores[correct]), ("false", "bad", scores[~correct])]
+    return card(
+        "Scores of the returned pairs",
+        aside("Smaller is closer."),
+        plot(_histograms(groups), "score", "pairs", percent=False),
+    )
+
+
+def _accuracy(correct: NDArray[np.bool_], evaluation: Evaluation) -> str:
+    kept, found = np.arange(1, len(correct) + 1), np.cumsum(correct)
+    series = [Series("precision", "good", kept, found / kept)]
+    if evaluation.true:
+        series.append(Series("recall", "first", kept, found / evaluation.true))
+    return card(
+        "Precision and recall",
+        aside("Measured against the truth, as pairs are kept from the strongest down."),
+        plot(series, "pairs kept", "share", percent=True),
+    )
+
+
+def _histograms(groups: list[tuple[str, str, Floats]]) -> list[Series]:
+    edges = bin_edges(np.concatenate([values for _, _, values in groups]), _BINS)
+    return [histogram(name, style, edges, values) for name, style, values in groups]
