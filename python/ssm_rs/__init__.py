@@ -1,6 +1,7 @@
 """Statistical sequence matching: find which sequences of two databases share a source."""
 
 from ssm_rs._data.database import Database
+from ssm_rs._data.read import read
 from ssm_rs._errors import InputError, MatchWarning
 from ssm_rs._results.evaluate import Evaluation
 from ssm_rs._results.matches import Matches
@@ -11,4 +12,5 @@ __all__ = [
     "InputError",
     "MatchWarning",
     "Matches",
+    "read",
 ]

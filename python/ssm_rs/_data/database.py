@@ -52,6 +52,15 @@ class Database:
         )
 
     @classmethod
+    def from_frame(cls, frame: Any, **options: Any) -> Database:
+        """Make a database from a table with one row an observation."""
+        import pyarrow as pa
+
+        from ssm_rs._data.read import from_table
+
+        return from_table(pa.table(frame), False, **options)
+
+    @classmethod
     def from_sequences(
         cls,
         sequences: Any,
@@ -237,7 +246,7 @@ class Database:
         first = np.minimum(np.asarray(starts, np.int64), self.lengths)
         last = np.minimum(np.asarray(stops, np.int64), self.lengths)
         if (empty := last <= first).any():
-            raise InputError(f"id {shown(self._ids[empty.argmax()])} is too short for that range")
+            raise InputError(f"id {shown(self._ids[int(empty.argmax())])} ends before that range")
         origins = offsets_of(self.lengths)[:-1]
         offsets, entries = ranges(origins + first, origins + last)
         data, codes = self._data, self._codes

@@ -75,7 +75,7 @@ def count_codes(
     for part in row_chunks(offsets):
         entries, cells = slice(part[0], part[-1]), (len(part) - 1) * width
         key_type = np.int32 if cells < 2**31 else np.int64
-        bases = np.arange(0, cells + 1, width, dtype=key_type)
+        bases: NDArray[Any] = np.arange(0, cells + 1, width, dtype=key_type)
         keys = bases[:-1].repeat(part[1:] - part[:-1])
         np.add(keys, codes[entries], out=keys, casting="unsafe")
         keys, found = count_keys(keys, cells, None if repeats is None else repeats[entries])

@@ -159,8 +159,9 @@ def _checked_sequence(part: Any, id: object) -> NDArray[Any] | list[Any]:
             "Give one list of values, or of vectors, for each id"
         )
     if not _is_numeric_array(part):
-        is_plain = isinstance(part, np.ndarray) and part.dtype.kind not in "mM"
-        part = part.tolist() if is_plain else list(part)
+        if isinstance(part, np.ndarray) and part.dtype.kind not in "mM":
+            part = part.tolist()
+        part = list(part)
     if (part.size if isinstance(part, np.ndarray) else len(part)) == 0:
         raise InputError(f"id {shown(id)} is empty. Every sequence needs an observation: drop it")
     return part  # type: ignore[no-any-return]
