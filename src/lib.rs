@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 pub mod error;
+pub mod intern;
 #[cfg(feature = "python")]
 mod python;
 pub mod run;

@@ -1,6 +1,9 @@
 from collections.abc import Callable
 from typing import Self, final
 
+import numpy as np
+from numpy.typing import NDArray
+
 __version__: str
 
 def processors() -> int: ...
@@ -12,3 +15,9 @@ class Control:
     def __new__(
         cls, threads: int, progress: Callable[[int, int], object] | None = None
     ) -> Self: ...
+
+@final
+class Interner:
+    def __new__(cls) -> Self: ...
+    def encode(self, data: NDArray[np.uint8], offsets: NDArray[np.int64]) -> NDArray[np.uint32]: ...
+    def finish(self) -> tuple[NDArray[np.uint8], NDArray[np.uintp]]: ...

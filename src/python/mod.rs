@@ -1,6 +1,7 @@
 //! The extension module `ssm_rs._core`: conversions to and from Python, and nothing else.
 
 mod control;
+mod intern;
 
 use pyo3::exceptions::PyKeyboardInterrupt;
 use pyo3::prelude::*;
@@ -43,5 +44,6 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(force_simd_level, module)?)?;
     module.add_function(wrap_pyfunction!(processors, module)?)?;
     module.add_class::<control::Control>()?;
+    module.add_class::<intern::Interner>()?;
     Ok(())
 }
