@@ -1,8 +1,10 @@
 """Statistical sequence matching: find which sequences of two databases share a source."""
 
+from ssm_rs import distributions, theory
 from ssm_rs._data.database import Database
 from ssm_rs._data.read import read
 from ssm_rs._errors import InputError, MatchWarning
+from ssm_rs._model.problem import Problem
 from ssm_rs._results.evaluate import Evaluation
 from ssm_rs._results.matches import Matches
 
@@ -12,5 +14,8 @@ __all__ = [
     "InputError",
     "MatchWarning",
     "Matches",
+    "Problem",
+    "distributions",
     "read",
+    "theory",
 ]

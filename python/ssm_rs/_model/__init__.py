@@ -1,0 +1,1 @@
+"""Problems with known distributions, for theory and simulation."""

@@ -1,0 +1,97 @@
+"""The discrete exponents of tests that know K: the cheapest way for wrong pairs to win.
+
+Let L be a wrong pair's least cost + GJS. A matched pair's types cost at least their own GJS, so a
+contest costs at least ΣL over its wrong pairs if they share no sequence with the right ones, and
+at least ΣL/2 if they do. Contests are searched in the order of these bounds.
+"""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ssm_rs._data.arrays import Floats
+from ssm_rs._errors import warn
+from ssm_rs._model.problem import Problem
+from ssm_rs.theory._approach import Unmatched
+from ssm_rs.theory._descent import STARTS, Contest, Pair, cheapest
+
+_ENTRIES_AT_ONCE = 2**15
+
+
+def pairwise_exponent(problem: Problem, *, published: bool) -> float:
+    """E_f: some unmatched pair scores no higher than some matched one.
+
+    The paper gives the two pairs four independent types, even where they share a sequence.
+    """
+    table, weights = _table(problem)
+    wrong, bounds, meetings = _wrong_pairs(problem)
+    right = [(i, len(problem.left) + j) for i, j in problem.matches]
+    if published:
+        right = [(i + len(table), j + len(table)) for i, j in right]
+        table, weights = np.tile(table, (2, 1)), np.tile(weights, 2)
+    order = np.argsort(bounds, kind="stable")
+
+    def contests(*, sharing: bool) -> Iterator[Contest]:
+        for at in order:
+            for pair in right:
+                if sharing == (pair[0] == wrong[at][0] or pair[1] == wrong[at][1]):
+                    yield Contest((pair,), (wrong[at],), bounds[at] / (2 if sharing else 1))
+
+    streams = [contests(sharing=False)] + ([] if published else [contests(sharing=True)])
+    merged = heapq.merge(*streams, key=lambda contest: contest.bound)
+    # A wrong pair with equal types scores 0, which no right pair can beat.
+    return _search(merged, table, weights, float(meetings.min(initial=math.inf)))
+
+
+def summed_exponent(problem: Problem) -> float:
+    """F_f: some other one-to-one set of K pairs sums no higher than the true one."""
+    wrong, bounds, meetings = _wrong_pairs(problem)
+    place = {pair: at for at, pair in enumerate(wrong)}
+    rows, k = len(problem.left), len(problem.matches)
+    truth = {(i, rows + j) for i, j in problem.matches}
+    contests, meeting = [], math.inf
+    for lefts in itertools.combinations(range(rows), k):
+        for rights in itertools.permutations(range(rows, rows + len(problem.right)), k):
+            rival = set(zip(lefts, rights, strict=True))
+            if rival != truth:
+                gained = tuple(sorted(rival - truth))
+                places = [place[pair] for pair in gained]
+                bound = float(bounds[places].sum()) / 2
+                contests.append(Contest(tuple(sorted(truth - rival)), gained, bound))
+                meeting = min(meeting, float(meetings[places].sum()))
+    contests.sort(key=lambda contest: contest.bound)
+    return _search(iter(contests), *_table(problem), meeting)
+
+
+def _table(problem: Problem) -> tuple[Floats, Floats]:
+    """Every sequence's distribution, and its α or β."""
+    sizes = [len(problem.left), len(problem.right)]
+    return problem._table[1], np.repeat([problem.alpha, problem.beta], sizes)
+
+
+def _wrong_pairs(problem: Problem) -> tuple[list[Pair], Floats, Floats]:
+    """The unmatched pairs as rows of the table, their L, and their cost of equal types."""
+    unmatched = Unmatched(problem)
+    pairs = [(i, len(problem.left) + j) for i, j in unmatched.pairs.tolist()]
+    return pairs, unmatched.penalised(np.arange(len(pairs)), 0.5), unmatched.meeting_costs()
+
+
+def _search(contests: Iterator[Contest], table: Floats, weights: Floats, best: float) -> float:
+    """The least cost of `contests`, which come in the order of their bounds, if below `best`."""
+    unsettled, size = math.inf, 1
+    largest = max(1, _ENTRIES_AT_ONCE // (4 * STARTS * table.shape[1]))
+    while batch := [c for c in itertools.islice(contests, size) if c.bound < best * (1 - 1e-8)]:
+        converged, others = cheapest(batch, table, weights)
+        best, unsettled = min(best, converged), min(unsettled, others)
+        size = min(4 * size, largest)
+    if unsettled < best * (1 - 1e-6):
+        warn(
+            f"the search for the exponent did not converge: {unsettled:.6g} is the least value "
+            "found, and the true one may be smaller"
+        )
+    return min(best, unsettled)

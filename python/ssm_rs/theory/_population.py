@@ -1,0 +1,134 @@
+"""The scores of distributions: what the scores of their samples tend to."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, cast
+
+import numpy as np
+
+from ssm_rs._data.arrays import Floats, Kind
+from ssm_rs._errors import InputError, warn
+from ssm_rs._model.continuous import Density, Empirical
+from ssm_rs._model.discrete import Categorical
+from ssm_rs._model.problem import PAPER_SIGMA, Problem, checked_problem
+
+_ORDER = 24  # nodes a piece; the result is checked against two thirds as many
+_TOLERANCE = 1e-7
+_NODES_AT_ONCE = 4096
+
+
+def gjs(p: Any, q: Any, alpha: float = 1, beta: float = 1) -> float:
+    """α·D(p‖r) + β·D(q‖r) in nats, where r = (α·p + β·q)/(α + β).
+
+    `p` and `q` are discrete distributions, or lists of probabilities.
+    """
+    p, q = (Categorical(x) if isinstance(x, Sequence | np.ndarray) else x for x in (p, q))
+    return _only_score(Problem([p], [q], alpha, beta), "discrete", "mmd2")
+
+
+def mmd2(p: Any, q: Any, sigma: float = PAPER_SIGMA) -> float:
+    """The squared maximum mean discrepancy of two continuous distributions, by quadrature."""
+    return _only_score(Problem([p], [q], sigma=sigma), "continuous", "gjs")
+
+
+def population_scores(problem: Problem) -> Floats:
+    """GJS or MMD² of every left distribution (rows) with every right one (columns)."""
+    # A problem never changes, so it keeps the matrix for every later question about it.
+    cache = vars(checked_problem(problem))
+    if "_scores" not in cache:
+        scores = _divergences(problem) if problem.kind == "discrete" else _discrepancies(problem)
+        scores[problem._matched] = 0
+        cache["_scores"] = scores
+    return np.array(cache["_scores"])
+
+
+def smallest_unmatched(problem: Problem) -> float:
+    """The population score of the closest pair that is not a match; infinite with none."""
+    return float(population_scores(problem)[~problem._matched].min(initial=math.inf))
+
+
+def divergence(p: Floats, q: Floats, alpha: float, beta: float) -> Floats:
+    """GJS along the last axis, as a sum of terms that are never negative."""
+    mixture = (alpha * p + beta * q) / (alpha + beta)
+    gap = (p - q) / np.where(mixture > 0, mixture, 1) / (alpha + beta)
+    terms = alpha * _deviance(beta * gap) + beta * _deviance(-alpha * gap)
+    return np.asarray((mixture * terms).sum(axis=-1))
+
+
+def _deviance(x: Floats) -> Floats:
+    """(1 + x)·log(1 + x) − x, by its series where that would cancel."""
+    direct = (1 + x) * np.log1p(np.maximum(x, -1 + 2**-53)) - x
+    return np.where(np.abs(x) < 1e-4, x * x * (1 / 2 - x * (1 / 6 - x / 12)), direct)
+
+
+def _only_score(problem: Problem, kind: Kind, other: str) -> float:
+    if problem.kind != kind:
+        raise InputError(f"p and q are {problem.kind}: compare them with theory.{other}")
+    return float(population_scores(problem)[0, 0])
+
+
+def _divergences(problem: Problem) -> Floats:
+    left, right = problem._by_side(problem._table[1])
+    return np.array([divergence(row, right, problem.alpha, problem.beta) for row in left])
+
+
+def _discrepancies(problem: Problem) -> Floats:
+    firsts, which = np.unique(problem._labels, return_inverse=True)
+    distinct = [problem._sources[at] for at in firsts]
+    if all(isinstance(each, Empirical) for each in distinct):
+        scores = _between_samples(cast("list[Empirical]", distinct), problem.sigma)
+    elif all(isinstance(each, Density) for each in distinct):
+        scores = _between_densities(cast("list[Density]", distinct), problem.sigma)
+    else:
+        raise InputError("a pilot's distributions cannot be mixed with others in one problem")
+    return np.asarray(scores[np.ix_(*problem._by_side(which))])
+
+
+def _between_samples(sources: list[Empirical], sigma: float) -> Floats:
+    from ssm_rs import MMD, Database, scores
+
+    samples = Database.from_sequences([each.values for each in sources])
+    unbiased = scores(samples, samples, score=MMD(sigma))
+    # The estimate leaves out each point's kernel with itself, and its diagonal is what that costs.
+    left_out = np.diag(unbiased) / 2
+    return np.asarray(np.maximum(unbiased - left_out[:, None] - left_out, 0))
+
+
+def _between_densities(sources: list[Density], sigma: float) -> Floats:
+    edges = _edges(sources, sigma)
+    fine, coarse = (_integrate(sources, sigma, edges, order) for order in (_ORDER, _ORDER * 2 // 3))
+    error = float((np.abs(fine - coarse) / (fine + 1e-12)).max())
+    if error > _TOLERANCE:
+        warn(
+            f"the quadrature of MMD² did not converge: its relative error may be {error:.0e}. "
+            "The usual cause is a density with jumps or corners"
+        )
+    return fine
+
+
+def _edges(sources: list[Density], sigma: float) -> Floats:
+    """Cuts of the line between which every blurred density is smooth."""
+    levels = 1 / (1 + np.exp(-np.arange(-30.0, 31.0)))
+    quantiles = np.array([each._quantiles(levels) for each in sources]) / sigma
+    around = quantiles[:, [0, len(levels) // 2, -1], None] + np.arange(-8, 9, 2)
+    cuts: Floats = np.unique(np.round(np.concatenate([quantiles.ravel(), around.ravel()])))
+    return sigma * cuts
+
+
+def _integrate(sources: list[Density], sigma: float, edges: Floats, order: int) -> Floats:
+    """MMD² = ∫(e_P − e_Q)² dt / (σ·√(π/2)), where e_P(t) = E exp(−(X − t)²/σ²)."""
+    from scipy.spatial.distance import pdist, squareform
+
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    halves = np.diff(edges)[:, None] / 2
+    at = (edges[:-1, None] + halves * (1 + nodes)).ravel()
+    roots = np.sqrt(halves * weights / (sigma * math.sqrt(math.pi / 2))).ravel()
+    total = np.zeros(math.comb(len(sources), 2))
+    for first in range(0, len(at), _NODES_AT_ONCE):
+        part = slice(first, first + _NODES_AT_ONCE)
+        with np.errstate(over="ignore", invalid="ignore"):
+            blurred = np.array([each._blurred(at[part], sigma, order) for each in sources])
+        total += pdist(blurred * roots[part], "sqeuclidean")
+    return np.asarray(squareform(total), np.float64)
