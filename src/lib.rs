@@ -8,4 +8,5 @@ pub mod intern;
 mod python;
 pub mod run;
 pub mod score;
+pub mod sequential;
 pub mod simd;

@@ -1,0 +1,218 @@
+//! Running histograms, scored by GJS or JS. Counts are whole numbers, so no rounding builds up.
+
+use std::f64::consts::LN_2;
+
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+
+use super::{Plan, Step, Summaries};
+use crate::error::Result;
+use crate::run::Run;
+use crate::score::evidence::{MAX_TOTAL, g_statistic, jensen_shannon};
+
+const LANES: usize = 4;
+
+/// A histogram is held densely up to its last symbol once one in this many is present.
+const SPARSITY: usize = 16;
+
+/// Which score compares two histograms.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Divergence {
+    /// G/n at step n.
+    Gjs,
+    /// The Jensen–Shannon divergence of the frequencies.
+    Js,
+}
+
+/// A dense run of the first symbols, and a map of the rest. It is saved as (symbol, count) pairs.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(try_from = "Vec<(u32, u64)>", into = "Vec<(u32, u64)>")]
+struct Histogram {
+    head: Vec<f64>,
+    tail: FxHashMap<u32, f64>,
+    /// One past the largest symbol in the tail.
+    end: usize,
+    total: u64,
+}
+
+impl Histogram {
+    #[inline]
+    fn add(&mut self, symbol: u32, count: u64) {
+        self.total += count;
+        match self.head.get_mut(symbol as usize) {
+            Some(slot) => *slot += count as f64,
+            None => self.add_to_tail(symbol, count as f64),
+        }
+    }
+
+    fn add_to_tail(&mut self, symbol: u32, count: f64) {
+        self.end = self.end.max(symbol as usize + 1);
+        if self.end - self.head.len() > SPARSITY * (self.tail.len() + 1) {
+            *self.tail.entry(symbol).or_default() += count;
+            return;
+        }
+        self.head.resize(self.end.next_multiple_of(LANES), 0.0);
+        for (symbol, count) in self.tail.drain().chain([(symbol, count)]) {
+            self.head[symbol as usize] += count;
+        }
+    }
+
+    fn count(&self, symbol: u32) -> f64 {
+        let count = self.head.get(symbol as usize);
+        (count.or_else(|| self.tail.get(&symbol))).map_or(0.0, |&count| count)
+    }
+
+    /// Both counts of every symbol that may be on both sides, beyond those in both heads.
+    fn beyond_heads<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = (f64, f64)> + 'a {
+        let own = (self.head.len(), self.tail.len()) <= (other.head.len(), other.tail.len());
+        let (short, long) = if own { (self, other) } else { (other, self) };
+        short.tail.iter().map(move |(&symbol, &count)| {
+            let other = long.count(symbol);
+            if own { (count, other) } else { (other, count) }
+        })
+    }
+}
+
+impl From<Histogram> for Vec<(u32, u64)> {
+    fn from(histogram: Histogram) -> Self {
+        let head = (0..=u32::MAX).zip(histogram.head);
+        let present = head.chain(histogram.tail).filter(|entry| entry.1 > 0.0);
+        let mut entries: Self = present.map(|(symbol, n)| (symbol, n as u64)).collect();
+        entries.sort_unstable();
+        entries
+    }
+}
+
+impl TryFrom<Vec<(u32, u64)>> for Histogram {
+    type Error = &'static str;
+
+    fn try_from(entries: Vec<(u32, u64)>) -> std::result::Result<Self, Self::Error> {
+        let mut histogram = Self::default();
+        for (symbol, count) in entries {
+            if count > MAX_TOTAL - histogram.total {
+                return Err("too many observations");
+            }
+            histogram.add(symbol, count);
+        }
+        Ok(histogram)
+    }
+}
+
+/// The histogram of every sequence. Symbols are numbers, best kept small; new ones may come.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Counts {
+    divergence: Divergence,
+    histograms: Vec<Histogram>,
+}
+
+impl Counts {
+    /// Empty histograms for the sequences of `plan`.
+    pub fn new(plan: &Plan, divergence: Divergence) -> Self {
+        Self {
+            divergence,
+            histograms: vec![Histogram::default(); plan.sequences()],
+        }
+    }
+}
+
+impl Summaries for Counts {
+    type Value = u32;
+
+    fn dimension(&self) -> usize {
+        1
+    }
+
+    fn fewest(&self) -> u64 {
+        1
+    }
+
+    fn accepts(_: u32) -> bool {
+        true
+    }
+
+    fn length(&self, sequence: usize) -> u64 {
+        self.histograms[sequence].total
+    }
+
+    #[inline]
+    fn absorb(&mut self, sequence: usize, values: &[u32]) -> Result<()> {
+        let histogram = &mut self.histograms[sequence];
+        values.iter().for_each(|&symbol| histogram.add(symbol, 1));
+        Ok(())
+    }
+
+    fn cost(&self, _: &Step) -> f64 {
+        let typical = &self.histograms[0];
+        (10 + typical.head.len() + 10 * typical.tail.len()) as f64
+    }
+
+    /// The total variation, 1 − Σ min(p, q).
+    #[inline]
+    fn distance(&self, (i, j): (usize, usize), at: &Step, _: &Run) -> Result<f64> {
+        let (left, right) = (&self.histograms[i], &self.histograms[j]);
+        let totals = (at.lengths.0 as f64, at.lengths.1 as f64);
+        let least = |a: f64, b: f64| {
+            let (a, b) = (a * totals.1, b * totals.0);
+            if a < b { a } else { b }
+        };
+        let mut sums = [0.0; LANES];
+        let heads =
+            (left.head.as_chunks::<LANES>().0.iter()).zip(right.head.as_chunks::<LANES>().0);
+        for (a, b) in heads {
+            sums = std::array::from_fn(|lane| sums[lane] + least(a[lane], b[lane]));
+        }
+        let mut overlap = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+        if !(left.tail.is_empty() && right.tail.is_empty()) {
+            overlap += (left.beyond_heads(right).map(|(a, b)| least(a, b))).sum::<f64>();
+        }
+        Ok(1.0 - overlap * (totals.0 * totals.1).recip())
+    }
+
+    /// By Pinsker's inequality, α·D(P‖R) + β·D(Q‖R) ≥ 2αβ/(α + β) times the squared distance.
+    fn radius(&self, level: f64, at: &Step) -> f64 {
+        let (alpha, beta) = match self.divergence {
+            Divergence::Gjs => at.ratios,
+            Divergence::Js => (0.5, 0.5),
+        };
+        (level.max(0.0) * (alpha + beta) / (2.0 * alpha * beta)).sqrt()
+    }
+
+    fn score(&self, (i, j): (usize, usize), at: &Step, _: &Run) -> Result<f64> {
+        let (left, right) = (&self.histograms[i], &self.histograms[j]);
+        let heads = left.head.iter().copied().zip(right.head.iter().copied());
+        let counts = heads.chain(left.beyond_heads(right));
+        let counts = counts.map(|(a, b)| (a as i64 as u64, b as i64 as u64));
+        Ok(match self.divergence {
+            Divergence::Gjs => g_statistic(counts, at.lengths) / at.n as f64,
+            Divergence::Js => jensen_shannon(counts, at.lengths),
+        })
+    }
+
+    /// The score is a multiple of I, the mutual information of side and symbol. If a share ε of
+    /// both sequences is new, that lies between (1 − ε)·I − H(ε) and I + ε·log 2.
+    fn leeway(&self, score: f64, low: f64, high: f64, at: &Step) -> f64 {
+        let (n, left, right) = (at.n as f64, at.lengths.0 as f64, at.lengths.1 as f64);
+        // Rounding ⌈αn⌉ up moves the weights of GJS between these multiples of their present value.
+        let (scale, least, most) = match self.divergence {
+            Divergence::Gjs => (
+                (left + right) / n,
+                (at.ratios.0 * n / left).min(at.ratios.1 * n / right),
+                1.0 + 1.0 / left.min(right),
+            ),
+            Divergence::Js => (1.0, 1.0, 1.0),
+        };
+        let information = score / scale;
+        let fall = information - low.max(0.0) / (scale * least);
+        if fall <= 0.0 {
+            return 0.0;
+        }
+        // As H(ε) ≤ ε·(1 − log ε), this ε loses no more than `fall`.
+        let slope = information + 1.0 - fall.ln();
+        let falling = fall / (slope + (2.0 * slope).ln());
+        1.0 + falling.min((high / (scale * most) - information) / LN_2)
+    }
+
+    fn can_replace(&self, fresh: &Self) -> bool {
+        (self.divergence, self.histograms.len()) == (fresh.divergence, fresh.histograms.len())
+    }
+}

@@ -1,0 +1,190 @@
+//! What a test is asked to do: its rule, its pairs, and how many samples make a step.
+
+use crate::error::{Result, ensure};
+use crate::score::evidence::MAX_TOTAL;
+
+/// A left and a right position.
+pub type Pair = (u32, u32);
+
+/// When to stop, and what to return.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Rule {
+    /// Stop once `k` scores are strictly below `threshold`, and return the `k` smallest.
+    Known { k: usize, threshold: f64 },
+    /// Stop once no score lies in (`low`, `high`], and return those up to `low`.
+    Unknown { low: f64, high: f64 },
+}
+
+impl Rule {
+    /// The two scores that matter. In both rules a score is on the near side when at most that.
+    pub(super) fn band(&self) -> (f64, f64) {
+        match *self {
+            Self::Known { threshold, .. } => (threshold.next_down(), threshold.next_down()),
+            Self::Unknown { low, high } => (low, high),
+        }
+    }
+}
+
+/// The samples a step of one side, as an exact fraction.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Pace {
+    pub numerator: u64,
+    pub denominator: u64,
+}
+
+impl Pace {
+    /// ⌈pace·n⌉: how many samples a sequence has at step `n`.
+    pub fn samples(&self, n: u64) -> u64 {
+        let (whole, exact) = scaled(n, self.numerator, self.denominator);
+        whole.saturating_add(u64::from(!exact))
+    }
+
+    /// The last step for which `samples` suffice.
+    pub fn reach(&self, samples: u64) -> u64 {
+        scaled(samples, self.denominator, self.numerator).0
+    }
+
+    fn ratio(&self) -> f64 {
+        self.numerator as f64 / self.denominator as f64
+    }
+}
+
+/// ⌊value·times/over⌋, saturating, and whether nothing was rounded off.
+fn scaled(value: u64, times: u64, over: u64) -> (u64, bool) {
+    match value.checked_mul(times) {
+        Some(product) if over == 1 => (product, true),
+        Some(product) => (product / over, product % over == 0),
+        None => {
+            let (product, over) = (u128::from(value) * u128::from(times), u128::from(over));
+            let whole = u64::try_from(product / over).unwrap_or(u64::MAX);
+            (whole, product % over == 0)
+        }
+    }
+}
+
+/// One step of a test.
+#[derive(Debug, Clone, Copy)]
+pub struct Step {
+    pub n: u64,
+    /// The samples in each left and in each right sequence.
+    pub lengths: (u64, u64),
+    /// The paces, α and β.
+    pub ratios: (f64, f64),
+}
+
+/// The settings of a test. One plan serves any number of tests.
+#[derive(Debug, Clone)]
+pub struct Plan {
+    pub(super) shape: (usize, usize),
+    pub(super) rule: Rule,
+    pub(super) first_look: u64,
+    pub(super) last_step: u64,
+    pub(super) trace: usize,
+    paces: (Pace, Pace),
+    /// The block of each left sequence, and the right sequences of each block.
+    blocks: Vec<usize>,
+    members: Vec<Vec<u32>>,
+}
+
+impl Plan {
+    /// A plan for `shape` left and right sequences, which first looks at step `first_look`.
+    pub fn new(
+        shape: (usize, usize),
+        rule: Rule,
+        paces: (Pace, Pace),
+        first_look: u64,
+    ) -> Result<Self> {
+        let sized = |count: usize| count > 0 && u32::try_from(count).is_ok();
+        ensure(sized(shape.0) && sized(shape.1), "a side has no sequences")?;
+        let positive = |pace: Pace| pace.numerator > 0 && pace.denominator > 0;
+        ensure(
+            positive(paces.0) && positive(paces.1) && first_look > 0,
+            "the paces and the first look must be positive",
+        )?;
+        let sound = match rule {
+            Rule::Known { k, threshold } => k > 0 && threshold.is_finite(),
+            Rule::Unknown { low, high } => low.is_finite() && high.is_finite() && low <= high,
+        };
+        ensure(
+            sound,
+            "k must be positive, and thresholds finite and in order",
+        )?;
+        Ok(Self {
+            shape,
+            rule,
+            first_look,
+            last_step: (paces.0.reach(MAX_TOTAL).min(paces.1.reach(MAX_TOTAL))).min(MAX_TOTAL),
+            trace: 0,
+            paces,
+            blocks: vec![0; shape.0],
+            members: vec![(0..shape.1 as u32).collect()],
+        })
+    }
+
+    /// Gives up after step `max_n`.
+    pub fn until(mut self, max_n: u64) -> Self {
+        self.last_step = self.last_step.min(max_n);
+        self
+    }
+
+    /// Records the deciding scores at up to `points` evenly spaced steps.
+    pub fn traced(mut self, points: usize) -> Self {
+        self.trace = points;
+        self
+    }
+
+    /// Compares only sequences of the same block. Blocks are numbered from 0.
+    pub fn blocked(mut self, left: Vec<usize>, right: &[usize]) -> Result<Self> {
+        let count = self.sequences();
+        ensure(
+            (left.len(), right.len()) == self.shape && left.iter().chain(right).all(|&b| b < count),
+            "every sequence needs a block",
+        )?;
+        self.members = vec![Vec::new(); count];
+        for (position, &block) in right.iter().enumerate() {
+            self.members[block].push(position as u32);
+        }
+        self.blocks = left;
+        Ok(self)
+    }
+
+    /// How many sequences both sides have together.
+    pub fn sequences(&self) -> usize {
+        self.shape.0 + self.shape.1
+    }
+
+    /// Step `n`.
+    pub fn step(&self, n: u64) -> Step {
+        Step {
+            n,
+            lengths: (self.paces.0.samples(n), self.paces.1.samples(n)),
+            ratios: (self.paces.0.ratio(), self.paces.1.ratio()),
+        }
+    }
+
+    pub(super) fn pace(&self, sequence: usize) -> Pace {
+        if sequence < self.shape.0 {
+            self.paces.0
+        } else {
+            self.paces.1
+        }
+    }
+
+    /// The right sequences with which `left` is compared.
+    pub(super) fn partners(&self, left: usize) -> &[u32] {
+        &self.members[self.blocks[left]]
+    }
+
+    /// The first step after `at` by which a sequence has lengthened by more than `growth`.
+    pub(super) fn outgrown(&self, at: &Step, growth: f64) -> u64 {
+        // The allowance is far above the rounding in any bound that gives a growth.
+        let growth = growth * (1.0 - 1e-9);
+        if growth >= 1.0 {
+            let last = |pace: Pace, length: u64| pace.reach((length as f64 * growth) as u64);
+            let last = last(self.paces.0, at.lengths.0).min(last(self.paces.1, at.lengths.1));
+            last.clamp(at.n, MAX_TOTAL) + 1
+        } else {
+            at.n + 1
+        }
+    }
+}

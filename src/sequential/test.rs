@@ -1,0 +1,227 @@
+//! The stopping loops.
+
+use serde::{Deserialize, Serialize};
+
+use super::scene::Scene;
+use super::standing::survey;
+use super::trace::Trace;
+use super::watch::Watch;
+use super::{Pair, Plan, Point, Rule, Source, Standing, Summaries};
+use crate::error::{Result, ensure};
+use crate::run::Run;
+
+/// The most steps, and the most samples of one sequence, between two checks for cancellation.
+const STRIDE: u64 = 2048;
+
+/// All that a checkpoint holds of a test. The rest only saves time, and is worked out again.
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) struct State<S> {
+    pub summaries: S,
+    /// The step that every sequence has reached.
+    pub step: u64,
+    /// The first step at which the test could still stop.
+    pub due: u64,
+    pub stopped: bool,
+    pub trace: Trace,
+}
+
+/// A sequential test under way.
+///
+/// After an error, such as a cancellation, [`Test::advance`] takes up where it left off.
+#[derive(Debug)]
+pub struct Test<S> {
+    pub(super) plan: Plan,
+    pub(super) state: State<S>,
+    /// For the decision at each step.
+    watch: Watch,
+    /// For the standing, which may need pairs above the threshold too.
+    wider: Watch,
+    /// A pair last seen between the thresholds: while it stays there, no other pair matters.
+    witness: Option<Pair>,
+}
+
+impl<S: Summaries> Test<S> {
+    /// A test that has seen nothing. `summaries` must be empty, and made for `plan`.
+    pub fn new(plan: Plan, summaries: S) -> Result<Self> {
+        let (left, right) = plan.step(plan.first_look).lengths;
+        ensure(
+            left.min(right) >= summaries.fewest(),
+            "the first look comes before the score is defined",
+        )?;
+        let state = State {
+            summaries,
+            step: 0,
+            due: plan.first_look,
+            stopped: false,
+            trace: Trace::default(),
+        };
+        Ok(Self::resume(plan, state))
+    }
+
+    pub(super) fn resume(plan: Plan, state: State<S>) -> Self {
+        let level = plan.rule.band().1;
+        Self {
+            plan,
+            state,
+            watch: Watch::new(level),
+            wider: Watch::new(level),
+            witness: None,
+        }
+    }
+
+    /// The step reached so far.
+    pub fn step(&self) -> u64 {
+        self.state.step
+    }
+
+    /// The step at which the test stopped, if it has.
+    pub fn stopping_time(&self) -> Option<u64> {
+        self.state.stopped.then_some(self.state.step)
+    }
+
+    /// The deciding scores so far, if the plan asks for them.
+    pub fn trace(&self) -> &[Point] {
+        self.state.trace.points()
+    }
+
+    /// Goes on until the test stops, or up to step `reach`, and returns the stopping time.
+    ///
+    /// It reads no sample of `source` beyond the step at which it ends.
+    pub fn advance(
+        &mut self,
+        source: &mut impl Source<S::Value>,
+        reach: u64,
+        run: &Run,
+    ) -> Result<Option<u64>> {
+        let reach = reach.min(self.plan.last_step);
+        run.expect(reach.saturating_sub(self.state.step));
+        loop {
+            let State { step, due, .. } = self.state;
+            if step == self.state.trace.next(&self.plan) {
+                let point = self.standing(run)?.point;
+                self.state.trace.record(point, self.plan.trace);
+            } else if self.state.stopped {
+                return Ok(Some(step));
+            } else if step == due {
+                self.look(run)?;
+            } else if step < reach {
+                self.move_to(self.next_goal(reach), source, run)?;
+            } else {
+                return Ok(None);
+            }
+        }
+    }
+
+    /// The pairs and their scores where [`Test::advance`] ended: the decision, if it has stopped.
+    pub fn standing(&mut self, run: &Run) -> Result<Standing> {
+        let (level, mut wider) = (self.plan.rule.band().1, std::mem::take(&mut self.wider));
+        let standing = survey(&self.scene(run), &mut wider);
+        self.wider = if standing.is_ok() {
+            wider
+        } else {
+            Watch::new(level)
+        };
+        standing
+    }
+
+    /// The step to which the sequences can be brought without missing anything on the way.
+    pub(super) fn next_goal(&self, reach: u64) -> u64 {
+        let State { step, due, .. } = self.state;
+        let traced = self.state.trace.next(&self.plan);
+        due.min(traced).min(reach).min(step.saturating_add(STRIDE))
+    }
+
+    fn scene<'a>(&'a self, run: &'a Run) -> Scene<'a, S> {
+        Scene {
+            plan: &self.plan,
+            summaries: &self.state.summaries,
+            at: self.plan.step(self.state.step),
+            run,
+            canonical: self.state.stopped,
+        }
+    }
+
+    fn move_to(&mut self, n: u64, source: &mut impl Source<S::Value>, run: &Run) -> Result<()> {
+        let (summaries, (left, right)) = (&mut self.state.summaries, self.plan.step(n).lengths);
+        for sequence in 0..self.plan.sequences() {
+            let goal = if sequence < self.plan.shape.0 {
+                left
+            } else {
+                right
+            };
+            let mut length = summaries.length(sequence);
+            while length < goal {
+                run.check()?;
+                let count = STRIDE.min(goal - length);
+                summaries.absorb(sequence, source.samples(sequence, length, count as usize))?;
+                length += count;
+            }
+        }
+        summaries.settle(run)?;
+        run.advance(n - self.state.step);
+        self.state.step = n;
+        run.check()
+    }
+
+    fn look(&mut self, run: &Run) -> Result<()> {
+        // An interrupted look leaves its watch half updated, so the test then starts a new one.
+        let mut watch = std::mem::replace(&mut self.watch, Watch::new(self.plan.rule.band().1));
+        let (scene, mut witness) = (self.scene(run), self.witness);
+        let due = match self.plan.rule {
+            Rule::Known { k, .. } => too_few_until(&scene, &mut watch, k)?,
+            Rule::Unknown { .. } => undecided_until(&scene, &mut watch, &mut witness)?,
+        };
+        (self.watch, self.witness) = (watch, witness);
+        match due {
+            Some(due) => self.state.due = due,
+            None => self.state.stopped = true,
+        }
+        Ok(())
+    }
+}
+
+/// The step before which fewer than `k` pairs can be below the threshold; `None` if `k` are now.
+///
+/// Pairs that are below it need no watching: it is enough to show that the others are not.
+fn too_few_until<S: Summaries>(
+    scene: &Scene<S>,
+    watch: &mut Watch,
+    k: usize,
+) -> Result<Option<u64>> {
+    let ignore = &mut |_, _, _: &mut f64| Ok(());
+    watch.begin();
+    watch.wake(scene, ignore)?;
+    while watch.possible() >= k {
+        if watch.possible() - watch.awake() >= k {
+            return Ok(None);
+        }
+        watch.sift(scene, watch.possible() + 1 - k, ignore)?;
+    }
+    Ok(Some(watch.next_wake()))
+}
+
+/// The step before which some pair is sure to lie between the thresholds; `None` if none does now.
+fn undecided_until<S: Summaries>(
+    scene: &Scene<S>,
+    watch: &mut Watch,
+    witness: &mut Option<Pair>,
+) -> Result<Option<u64>> {
+    let (low, high) = scene.plan.rule.band();
+    let scored = witness.map(|pair| scene.score(pair).map(|score| (pair, score)));
+    let mut best = (scored.transpose()?).filter(|&(_, score)| low < score && score <= high);
+    if best.is_none() {
+        // The pair deepest inside the band is the likeliest to stay.
+        let depth = |score: f64| (score - low).min(high - score);
+        watch.review(scene, &mut |pair, score, _: &mut f64| {
+            if score > low && best.is_none_or(|(_, other)| depth(score) > depth(other)) {
+                best = Some((pair, score));
+            }
+            Ok(())
+        })?;
+    }
+    *witness = best.map(|(pair, _)| pair);
+    Ok(best.map(|(_, score)| {
+        let growth = scene.summaries.leeway(score, low, high, &scene.at);
+        scene.plan.outgrown(&scene.at, growth)
+    }))
+}
