@@ -2,11 +2,16 @@
 
 #![forbid(unsafe_code)]
 
+pub mod assign;
+pub mod cluster;
+pub mod data;
+pub mod engine;
 pub mod error;
 pub mod intern;
 #[cfg(feature = "python")]
 mod python;
 pub mod run;
 pub mod score;
+pub mod search;
 pub mod sequential;
 pub mod simd;

@@ -1,21 +1,32 @@
 """Statistical sequence matching: find which sequences of two databases share a source."""
 
 from ssm_rs import distributions, theory
+from ssm_rs._core import __version__
 from ssm_rs._data.database import Database
 from ssm_rs._data.read import read
 from ssm_rs._errors import InputError, MatchWarning
+from ssm_rs._matching import fixed_test, match, nearest, scores
 from ssm_rs._model.problem import Problem
 from ssm_rs._results.evaluate import Evaluation
 from ssm_rs._results.matches import Matches
+from ssm_rs._scores import GJS, JS, MMD
 
 __all__ = [
+    "GJS",
+    "JS",
+    "MMD",
     "Database",
     "Evaluation",
     "InputError",
     "MatchWarning",
     "Matches",
     "Problem",
+    "__version__",
     "distributions",
+    "fixed_test",
+    "match",
+    "nearest",
     "read",
+    "scores",
     "theory",
 ]

@@ -14,6 +14,8 @@ const INLINE_NANOSECONDS: f64 = 300_000.0;
 const POLL: Duration = Duration::from_millis(50);
 
 /// How a long call runs: on how many threads, and who hears of its progress.
+///
+/// With 0 threads it stays on the calling thread, deaf to signals, as a cluster's jobs do.
 #[pyclass(frozen, module = "ssm_rs._core")]
 pub struct Control {
     threads: usize,
@@ -25,10 +27,7 @@ impl Control {
     #[new]
     #[pyo3(signature = (threads, progress=None))]
     fn new(threads: usize, progress: Option<Py<PyAny>>) -> Self {
-        Self {
-            threads: threads.max(1),
-            progress,
-        }
+        Self { threads, progress }
     }
 }
 
@@ -42,7 +41,7 @@ impl Control {
         nanoseconds: f64,
         work: impl FnOnce(&Run) -> Result<T> + Send,
     ) -> PyResult<T> {
-        if nanoseconds < INLINE_NANOSECONDS {
+        if self.threads == 0 || nanoseconds < INLINE_NANOSECONDS {
             let run = Run::serial();
             let value = py.detach(|| work(&run))?;
             return self.report(py, &run).map(|()| value);

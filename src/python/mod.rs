@@ -1,7 +1,10 @@
 //! The extension module `ssm_rs._core`: conversions to and from Python, and nothing else.
 
+mod cluster;
 mod control;
+mod engine;
 mod intern;
+mod scorer;
 
 use pyo3::exceptions::PyKeyboardInterrupt;
 use pyo3::prelude::*;
@@ -44,6 +47,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(force_simd_level, module)?)?;
     module.add_function(wrap_pyfunction!(processors, module)?)?;
     module.add_class::<control::Control>()?;
+    module.add_class::<scorer::Scorer>()?;
+    module.add_class::<engine::Engine>()?;
     module.add_class::<intern::Interner>()?;
     Ok(())
 }

@@ -20,7 +20,7 @@ const SAFE_RADIUS_SQUARED: f64 = 400.0;
 const LEAST_EXPONENT: f64 = -500.0;
 
 /// Points further apart than this many σ on one axis have a kernel value under 1e-21.
-const REACH: f64 = 10.0;
+pub const REACH: f64 = 10.0;
 
 /// Weighted points, one row of coordinates each.
 #[derive(Debug, Clone, Copy)]
@@ -174,6 +174,25 @@ kernel! {
             }
         }
         total.sum()
+    }
+}
+
+kernel! {
+    /// Adds to each of `sums` the weighted kernel sum of `x` at one of the points `places`.
+    pub fn kernel_at<'a>(simd: S, x: Points<'a>, places: &'a [f64], sigma: &'a [f64], sums: &'a mut [f64]) -> () {
+        let scales: Vec<f64> = sigma.iter().map(|sigma| LOG2_E.sqrt() / sigma).collect();
+        let places = Points { values: places, weights: &vec![1.0; sums.len()] };
+        let rows = Grouped::new(x, sigma.len(), GROUP);
+        let columns = Grouped::new(places, sigma.len(), S::F64_LANES);
+        for (y, sums) in columns.lines.chunks_exact(columns.stride).zip(sums.chunks_mut(S::F64_LANES)) {
+            let mut total = Lanes::splat(simd, 0.0);
+            for x in rows.lines.chunks_exact(rows.stride) {
+                total = total + block::<S, false>(simd, x, y, &scales);
+            }
+            for (sum, lane) in sums.iter_mut().zip(pulp::bytemuck::cast_slice::<_, f64>(&[total.1])) {
+                *sum += lane;
+            }
+        }
     }
 }
 

@@ -12,11 +12,11 @@ mod table;
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
 pub use aligned::Aligned;
-pub use gaussian::{NODES, Points, add_scaled, bell_sum, kernel_sum};
+pub use gaussian::{NODES, Points, REACH, add_scaled, bell_sum, kernel_at, kernel_sum};
 pub use lanes::{ATANH, nearest_power};
 pub use product::{Columns, PANEL, STRIP, multiply, passing};
 use pulp::{Arch, WithSimd};
-pub use table::{Line, Term, add_lines, entropy_lines};
+pub use table::{Line, Term, add_lines, dot, entropy_lines};
 
 use crate::error::{Error, Result};
 

@@ -48,3 +48,15 @@ kernel! {
         }
     }
 }
+
+kernel! {
+    /// The dot product of two slices of equal length.
+    pub fn dot<'a>(simd: S, x: &'a [f64], y: &'a [f64]) -> f64 {
+        let ((x, x_rest), (y, y_rest)) = (S::as_simd_f64s(x), S::as_simd_f64s(y));
+        let mut sum = Lanes::splat(simd, 0.0);
+        for (&x, &y) in x.iter().zip(y) {
+            sum = Lanes(simd, x).mul_add(Lanes(simd, y), sum);
+        }
+        sum.sum() + x_rest.iter().zip(y_rest).map(|(x, y)| x * y).sum::<f64>()
+    }
+}

@@ -1,0 +1,183 @@
+"""The one door to the core's scoring, selection and assignment. It works on positions, not ids."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ssm_rs import _core
+from ssm_rs._data.arrays import Floats, Histograms, Integers, Samples, Unsigned
+from ssm_rs._limits import available_memory, check_memory
+from ssm_rs._results.pairs import Pairs
+from ssm_rs._runner import Runner
+
+if TYPE_CHECKING:
+    from ssm_rs._cluster import Cluster
+
+# What a returned pair takes at its peak: in the search, in the sort and in the result.
+_PAIR_BYTES = 96
+
+# An output of this many pairs fits anywhere, so it is not worth asking the system.
+_FEW_PAIRS = 2**17
+
+# Random pairs that are scored to estimate the size of a threshold's output.
+_SAMPLED_PAIRS = 4096
+
+
+@dataclass(frozen=True)
+class Vectors:
+    """Sparse rows laid out as `Histograms` are, each with a constant of its own in `bases`."""
+
+    offsets: Integers
+    columns: Unsigned
+    values: Floats
+    bases: Floats
+    width: int
+
+
+@dataclass(frozen=True)
+class Divergence:
+    """G/n of two histograms, or their Jensen–Shannon divergence where `n` is None."""
+
+    left: Histograms
+    right: Histograms
+    n: float | None
+
+    def scorer(self, control: _core.Control) -> _core.Scorer:
+        left, right = ((h.offsets, h.columns, h.counts) for h in (self.left, self.right))
+        return _core.Scorer.divergence(left, right, self.n, control)
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """MMD² with one σ for each dimension. `grid` overrides the cost model's choice of method."""
+
+    left: Samples
+    right: Samples
+    sigma: Floats
+    grid: bool | None = None
+
+    def scorer(self, control: _core.Control) -> _core.Scorer:
+        left, right = ((s.offsets, s.values.ravel(), s.repeats) for s in (self.left, self.right))
+        return _core.Scorer.kernel(left, right, self.sigma.tolist(), self.grid, control)
+
+
+@dataclass(frozen=True)
+class Product:
+    """The sum of two vectors' bases, less their dot product."""
+
+    left: Vectors
+    right: Vectors
+
+    def scorer(self, control: _core.Control) -> _core.Scorer:
+        left, right = (
+            (
+                np.ascontiguousarray(v.offsets, np.int64),
+                np.ascontiguousarray(v.columns, np.uint32),
+                np.ascontiguousarray(v.values, np.float64),
+                np.ascontiguousarray(v.bases, np.float64),
+            )
+            for v in (self.left, self.right)
+        )
+        return _core.Scorer.product(left, right, control)
+
+
+Scoring = Divergence | Kernel | Product
+
+
+class Engine:
+    """Two sides made ready for one score. Only `matrix` holds a score for every pair.
+
+    Sequences whose `blocks` differ are never paired, and score infinity.
+    """
+
+    # For tests: a bit for each stage of the search to use whatever it costs. 0 prunes nothing.
+    forced_stages: int | None = None
+
+    def __init__(
+        self, scoring: Scoring, runner: Runner, blocks: tuple[Integers, Integers] | None = None
+    ) -> None:
+        self.scoring, self._runner, self._blocks = scoring, runner, blocks
+        self.shape = (len(scoring.left.offsets) - 1, len(scoring.right.offsets) - 1)
+        with runner.stage("Preparing") as control:
+            self._scorer = scoring.scorer(control)
+        self._shifts: tuple[Floats, Floats] | None = None
+        self._core = _core.Engine(self._scorer, blocks, None, self.forced_stages)
+        self._cluster: Cluster | None = None
+        if runner.client is not None:
+            from ssm_rs._cluster import Cluster
+
+            self._cluster = Cluster(scoring, self._scorer.on_grid, runner.client)
+
+    def shifted(self, left: ArrayLike, right: ArrayLike) -> Engine:
+        """An engine whose score for (i, j) is this one's less `left[i] + right[j]`."""
+        before = self._shifts or (np.zeros(self.shape[0]), np.zeros(self.shape[1]))
+        engine = copy.copy(self)
+        engine._shifts = (before[0] + np.asarray(left), before[1] + np.asarray(right))
+        engine._core = _core.Engine(self._scorer, self._blocks, engine._shifts, self.forced_stages)
+        return engine
+
+    def matrix(self) -> Floats:
+        """Every pair's score, one row for each left sequence."""
+        rows, columns = self.shape
+        check_memory(
+            f"a matrix of {rows:,} × {columns:,} scores",
+            8 * rows * columns,
+            "Use nearest, match or fixed_test, which never hold the matrix",
+        )
+        scores = np.empty(self.shape)
+        with self._runner.stage("Scoring") as control:
+            self._core.matrix(scores.reshape(-1), control)
+        return scores
+
+    def pairs(self, left: ArrayLike, right: ArrayLike) -> Floats:
+        """The scores of the pairs (left[i], right[i])."""
+        left, right = (np.ascontiguousarray(side, np.int64) for side in (left, right))
+        with self._runner.stage("Scoring") as control:
+            return self._core.pairs(left, right, control)
+
+    def nearest(self, top: int, side: Literal["left", "right"] = "left") -> Pairs:
+        """The `top` closest partners of each sequence of `side`."""
+        own, other = self.shape if side == "left" else self.shape[::-1]
+        top = min(top, other)
+        _check_output(own * top, "Ask for a smaller top")
+        return self._select("Searching", self._core.nearest, top, side == "right")
+
+    def smallest(self, k: int) -> Pairs:
+        """The `k` closest pairs."""
+        _check_output(k, "Ask for a smaller k")
+        return self._select("Searching", self._core.smallest, k)
+
+    def within(self, threshold: float) -> Pairs:
+        """Every pair that scores at most `threshold`."""
+        limit = total = self.shape[0] * self.shape[1]
+        if total > _FEW_PAIRS and total > (limit := available_memory() // _PAIR_BYTES):
+            random = np.random.default_rng(0)
+            sample = self.pairs(
+                *(random.integers(size, size=_SAMPLED_PAIRS) for size in self.shape)
+            )
+            hits = np.count_nonzero(sample <= threshold)
+            # Only a sure excess is refused here. The core counts the rest as it goes.
+            if (hits - 5 * np.sqrt(hits)) * total > limit * _SAMPLED_PAIRS:
+                _check_output(
+                    int(float(f"{hits / _SAMPLED_PAIRS * total:.2g}")),
+                    "Lower the threshold, or use k, nearest or match",
+                )
+        return self._select("Searching", self._core.within, threshold, limit)
+
+    def assign(self, *, k: int | None = None, threshold: float | None = None) -> Pairs:
+        """The best one-to-one pairs: `k` of them, those within `threshold`, or else all."""
+        return self._select("Matching", self._core.assign, k, threshold)
+
+    def _select(self, label: str, call: Callable[..., Any], *arguments: Any) -> Pairs:
+        with self._runner.stage(label) as control:
+            return Pairs(*call(*arguments, control, self._cluster))
+
+
+def _check_output(pairs: int, remedy: str) -> None:
+    check_memory(f"a result of about {pairs:,} pairs", pairs * _PAIR_BYTES, remedy)

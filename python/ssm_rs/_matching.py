@@ -1,0 +1,243 @@
+"""The public calls that compare two whole databases."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+from ssm_rs._checks import finite_number, whole_number
+from ssm_rs._data.align import Sides, align
+from ssm_rs._data.arrays import Floats
+from ssm_rs._errors import InputError, logger, warn
+from ssm_rs._results.matches import Matches
+from ssm_rs._results.pairs import Confidence, Pairs
+from ssm_rs._runner import Progress, Runner
+from ssm_rs._scores import GJS, Score, ScoreOption, histograms, named_score, paper_score
+
+DEFAULT_FDR = 0.05
+
+
+def scores(
+    left: Any,
+    right: Any,
+    *,
+    score: ScoreOption = None,
+    threads: int | None = None,
+    progress: Progress = None,
+) -> Floats:
+    """The score of every pair. Rows follow `left.ids`, and columns `right.ids`.
+
+    Args:
+        left: A `Database`, or what `Database.from_sequences` takes.
+        right: The same, for the other side.
+        score: "gjs", "js", "mmd", "auto" or a score object. By default GJS or MMD, by kind.
+        threads: How many threads to use; by default every core. The result is the same.
+        progress: True for a bar, or a function that is called with (done, total).
+
+    Pairs in different blocks are not compared, and hold infinity.
+    """
+    runner = Runner(threads, progress)
+    sides, chosen = prepare(left, right, score, runner)
+    return chosen._engine(sides, runner).matrix()
+
+
+def nearest(
+    left: Any,
+    right: Any,
+    *,
+    top: int = 1,
+    score: ScoreOption = "auto",
+    threads: int | None = None,
+    progress: Progress = None,
+    client: Any = None,
+) -> Matches:
+    """The `top` closest right sequences for each left one. A right one may be used many times.
+
+    `client` is a Dask client to score on. The other arguments are those of `scores`.
+    """
+    top = whole_number("top", top, 1)
+    runner = Runner(threads, progress, client)
+    sides, chosen = prepare(left, right, score, runner)
+    pairs = chosen._engine(sides, runner).nearest(top)
+    return result("nearest", {"top": top}, sides, chosen, pairs)
+
+
+def match(
+    left: Any,
+    right: Any,
+    *,
+    k: int | Literal["all"] | None = None,
+    threshold: float | None = None,
+    fdr: float | None = None,
+    score: ScoreOption = "auto",
+    threads: int | None = None,
+    progress: Progress = None,
+    client: Any = None,
+) -> Matches:
+    """Link the sequences of two databases one to one.
+
+    Give at most one of `k`, `threshold` and `fdr`. With none, `fdr` is 0.05.
+
+    Args:
+        k: Return the k pairs of least total score, or with "all" as many as are possible.
+        threshold: Return the pairs within it that maximise Σ(threshold − score). It needs a
+            named score.
+        fdr: Return as many links as possible at this estimated share of false ones.
+        client: A Dask client to score on.
+
+    The other arguments are those of `scores`.
+    """
+    rule = _one_of(k=k, threshold=threshold, fdr=fdr) or {"fdr": DEFAULT_FDR}
+    if threshold is not None:
+        rule["threshold"] = _checked_threshold(threshold, score)
+    if "fdr" in rule:
+        rule["fdr"] = finite_number("fdr", rule["fdr"])
+        if not 0 < rule["fdr"] < 1:
+            raise InputError(f"fdr must be a share above 0 and below 1, such as 0.05, got {fdr!r}")
+    runner = Runner(threads, progress, client)
+    sides = aligned(left, right, score)
+    count = None
+    if k is not None and not (isinstance(k, str) and k == "all"):
+        count = rule["k"] = checked_k(k, sides, ', or "all"')
+    chosen = _resolved(score, sides, runner)
+    engine = chosen._engine(sides, runner)
+    if "fdr" in rule:
+        from ssm_rs._confidence import select
+
+        return result(
+            "match", rule, sides, chosen, *select(engine, sides, chosen, rule["fdr"], runner)
+        )
+    pairs = engine.assign(k=count, threshold=rule.get("threshold"))
+    return result("match", rule, sides, chosen, pairs)
+
+
+def fixed_test(
+    left: Any,
+    right: Any,
+    *,
+    k: int | None = None,
+    threshold: float | None = None,
+    score: ScoreOption = None,
+    threads: int | None = None,
+    progress: Progress = None,
+    client: Any = None,
+) -> Matches:
+    """The paper's fixed-length tests. They may use a sequence twice: see `Matches.one_to_one`.
+
+    Args:
+        k: Test 1: return the k pairs with the smallest scores.
+        threshold: Test 3: return every pair that scores at most this. None found means no match.
+        client: A Dask client to score on.
+
+    The other arguments are those of `scores`.
+    """
+    runner = Runner(threads, progress, client)
+    sides, chosen, rule = prepare_test(left, right, k, threshold, score, runner)
+    engine = chosen._engine(sides, runner)
+    if "k" in rule:
+        return result("fixed_test", rule, sides, chosen, engine.smallest(rule["k"]))
+    pairs = engine.within(rule["threshold"])
+    if isinstance(chosen, GJS):
+        _warn_of_short_sequences(sides, chosen, rule["threshold"])
+    return result("fixed_test", rule, sides, chosen, pairs)
+
+
+def aligned(left: Any, right: Any, score: object) -> Sides:
+    """The two sides, in the kind that a named score asks for."""
+    return align(left, right, kind=None if _is_open(score) else named_score(score)._kind)
+
+
+def prepare(left: Any, right: Any, score: object, runner: Runner) -> tuple[Sides, Score]:
+    """The aligned sides, and the score bound to them."""
+    sides = aligned(left, right, score)
+    return sides, _resolved(score, sides, runner)
+
+
+def prepare_test(
+    left: Any, right: Any, k: object, threshold: object, score: object, runner: Runner
+) -> tuple[Sides, Score, dict[str, Any]]:
+    """As `prepare`, with the checked `k` or `threshold` of a fixed-length test."""
+    if not _one_of(k=k, threshold=threshold):
+        raise InputError(
+            "fixed_test needs k (the number of true pairs) or threshold. If you know neither, "
+            "use match"
+        )
+    sides = aligned(left, right, score)
+    rule: dict[str, Any] = (
+        {"k": checked_k(k, sides)}
+        if threshold is None
+        else {"threshold": _checked_threshold(threshold, score)}
+    )
+    return sides, _resolved(score, sides, runner), rule
+
+
+def checked_k(k: object, sides: Sides, alternative: str = "") -> int:
+    """`k` as a number of pairs that two sides can hold."""
+    smaller = min(len(sides.left), len(sides.right))
+    return whole_number("k", k, 1, smaller, f"the size of the smaller side{alternative}")
+
+
+def result(
+    method: str,
+    settings: dict[str, Any],
+    sides: Sides,
+    score: Score,
+    pairs: Pairs,
+    confidence: Confidence | None = None,
+) -> Matches:
+    """The `Matches` of a call on two whole databases."""
+    logger.info("%s found %d pairs with %r", method, len(pairs.scores), score)
+    return Matches._build(
+        left_ids=sides.left._ids,
+        right_ids=sides.right._ids,
+        pairs=pairs,
+        score=score,
+        method=method,
+        settings=settings,
+        sides=sides,
+        confidence=confidence,
+    )
+
+
+def _is_auto(score: object) -> bool:
+    return isinstance(score, str) and score.lower() == "auto"
+
+
+def _is_open(score: object) -> bool:
+    return score is None or _is_auto(score)
+
+
+def _resolved(score: object, sides: Sides, runner: Runner) -> Score:
+    if _is_auto(score):
+        from ssm_rs._auto import choose
+
+        return choose(sides, runner)._bind(sides)
+    return (paper_score(sides.kind) if score is None else named_score(score))._bind(sides)
+
+
+def _one_of(**rules: Any) -> dict[str, Any]:
+    given = {name: value for name, value in rules.items() if value is not None}
+    if len(given) > 1:
+        raise InputError(f"{' and '.join(given)} each decide how many pairs to return: give one")
+    return given
+
+
+def _checked_threshold(threshold: object, score: object) -> float:
+    number = finite_number("threshold", threshold)
+    if _is_auto(score):
+        raise InputError(
+            'threshold needs a named score, since "auto" may choose another scale in another '
+            'release. Pass score="js", "gjs" or "mmd", or the `score` of an earlier result'
+        )
+    return number
+
+
+def _warn_of_short_sequences(sides: Sides, score: GJS, threshold: float) -> None:
+    """A true pair's 2G is about χ² with one degree less than the symbols that the pair uses."""
+    symbols = min(float(h.offsets[-1]) / (len(h.offsets) - 1) for h in histograms(sides))
+    typical = (symbols - 1) / (2 * (score.n or 1))
+    if typical > threshold:
+        warn(
+            f"a true pair scores about {typical:.2g} on sequences of this length, which is above "
+            f"the threshold of {threshold:g}, so the test will miss most true pairs. Use longer "
+            "sequences or a larger threshold"
+        )

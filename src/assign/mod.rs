@@ -1,0 +1,100 @@
+//! Exact one-to-one assignment.
+
+mod candidates;
+mod flow;
+mod ties;
+
+pub use candidates::{Link, Problem};
+pub use flow::Goal;
+
+use crate::error::{Result, ensure};
+use crate::run::Run;
+use crate::search::Edge;
+
+/// The `k` one-to-one pairs of least total in a row-major matrix. Infinite scores are never used.
+pub fn on_matrix(
+    scores: &[f64],
+    rows: usize,
+    columns: usize,
+    k: usize,
+) -> Result<Vec<(usize, usize)>> {
+    ensure(
+        rows.checked_mul(columns) == Some(scores.len()),
+        "the matrix has the wrong size",
+    )?;
+    let edge = |(index, &score): (usize, &f64)| Edge {
+        row: (index / columns) as u32,
+        column: (index % columns) as u32,
+        score,
+        value: score,
+    };
+    let edges: Vec<Edge> = scores
+        .iter()
+        .enumerate()
+        .filter(|cell| cell.1.is_finite())
+        .map(edge)
+        .collect();
+    let solution = flow::solve(
+        &edges,
+        &vec![1; rows],
+        &vec![1; columns],
+        Goal::Pairs(k),
+        &Run::serial(),
+    )?;
+    ensure(
+        solution.missing == 0,
+        "k is above the number of one-to-one pairs that are possible",
+    )?;
+    let used = edges
+        .iter()
+        .zip(solution.flow)
+        .filter(|(_, flow)| *flow > 0);
+    Ok(used
+        .map(|(edge, _)| (edge.row as usize, edge.column as usize))
+        .collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::*;
+
+    fn least_total(scores: &[f64], columns: usize, taken: u32, k: usize) -> f64 {
+        if k == 0 || scores.is_empty() {
+            return if k == 0 { 0.0 } else { f64::INFINITY };
+        }
+        let rest = |taken, k| least_total(&scores[columns..], columns, taken, k);
+        let free = (0..columns).filter(|column| taken >> column & 1 == 0);
+        free.map(|column| scores[column] + rest(taken | 1 << column, k - 1))
+            .fold(rest(taken, k), f64::min)
+    }
+
+    #[test]
+    fn every_k_agrees_with_brute_force() {
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+        for _ in 0..300 {
+            let (rows, columns) = (random.random_range(1..6), random.random_range(1..6));
+            let scores: Vec<f64> = (0..rows * columns)
+                .map(|_| f64::from(random.random_range(-3..6)))
+                .collect();
+            for k in 1..=rows.min(columns) {
+                let pairs = on_matrix(&scores, rows, columns, k).unwrap();
+                let total: f64 = pairs
+                    .iter()
+                    .map(|(row, column)| scores[row * columns + column])
+                    .sum();
+                assert_eq!(
+                    (pairs.len(), total),
+                    (k, least_total(&scores, columns, 0, k))
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn too_many_pairs_are_refused() {
+        assert!(on_matrix(&[1.0, f64::INFINITY, 2.0, f64::INFINITY], 2, 2, 2).is_err());
+    }
+}

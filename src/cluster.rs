@@ -1,0 +1,161 @@
+//! A search cut into jobs for other processes, and the merge of their answers.
+//!
+//! The sequences are cut into shards, which are shipped once. A job is the part of a query whose
+//! rows lie in one shard and whose columns lie in one band of shards. Each answer is exact, so
+//! the merged one is the local one.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use rustc_hash::FxHashMap;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::error::{Error, Result, ensure};
+use crate::run::Run;
+use crate::score::Score;
+use crate::search::{Best, Block, Edge, Item, Key, Local, Query, Row, Search};
+
+/// A query for a score that holds the shard `rows` followed by the shards `columns`.
+pub struct Job {
+    pub rows: usize,
+    pub columns: Range<usize>,
+    pub query: Vec<u8>,
+}
+
+/// Runs jobs somewhere else, by [`answer`], and hands over each answer as it comes.
+pub type Submit<'a> =
+    &'a (dyn Fn(Vec<Job>, &mut (dyn FnMut(&[u8]) -> Result<()> + Send), &Run) -> Result<()> + Sync);
+
+/// Searches on a cluster.
+pub struct Remote<'a> {
+    /// The first sequence of each shard, and the end of the last.
+    pub shards: &'a [u32],
+    /// The first shard of each band, and the end of the last. No band spans both sides.
+    pub bands: &'a [usize],
+    pub submit: Submit<'a>,
+}
+
+impl Remote<'_> {
+    fn shard(&self, item: &Item) -> usize {
+        self.shards.partition_point(|&start| start <= item.sequence) - 1
+    }
+
+    fn jobs(&self, query: &Query) -> Result<Vec<Job>> {
+        let mut parts = BTreeMap::<(usize, usize), Vec<Block>>::new();
+        for block in &query.blocks {
+            let (mut rows, mut columns) = (
+                BTreeMap::<_, Vec<Row>>::new(),
+                BTreeMap::<_, Vec<Item>>::new(),
+            );
+            for row in &block.rows {
+                let shard = self.shard(&row.item);
+                let item = Item {
+                    sequence: row.item.sequence - self.shards[shard],
+                    ..row.item
+                };
+                rows.entry(shard).or_default().push(Row { item, ..*row });
+            }
+            for column in &block.columns {
+                let band = self
+                    .bands
+                    .partition_point(|&first| first <= self.shard(column))
+                    - 1;
+                columns.entry(band).or_default().push(*column);
+            }
+            for (&shard, rows) in &rows {
+                for (&band, columns) in &columns {
+                    let (size, first) = (
+                        self.shards[shard + 1] - self.shards[shard],
+                        self.shards[self.bands[band]],
+                    );
+                    let renumber = |column: &Item| Item {
+                        sequence: column.sequence - first + size,
+                        ..*column
+                    };
+                    let columns = columns.iter().map(renumber).collect();
+                    parts.entry((shard, band)).or_default().push(Block {
+                        rows: rows.clone(),
+                        columns,
+                    });
+                }
+            }
+        }
+        let job = |((rows, band), blocks): ((usize, usize), _)| {
+            let query = encode(&Query {
+                blocks,
+                rule: query.rule,
+            })?;
+            Ok(Job {
+                rows,
+                columns: self.bands[band]..self.bands[band + 1],
+                query,
+            })
+        };
+        parts.into_iter().map(job).collect()
+    }
+}
+
+impl Search for Remote<'_> {
+    fn search(&self, query: Query, run: &Run) -> Result<Vec<Edge>> {
+        let (jobs, rule) = (self.jobs(&query)?, query.rule);
+        let rows = query.blocks.iter().flat_map(|block| &block.rows);
+        let mut rows: FxHashMap<u32, Best> = rows
+            .map(|row| (row.item.rank, Best::new(row.quota, Key::LAST)))
+            .collect();
+        let (mut total, mut received) = (Best::new(rule.total, Key::LAST), 0);
+        run.expect(jobs.len() as u64);
+        let mut merge = |bytes: &[u8]| {
+            let edges: Vec<Edge> = decode(bytes)?;
+            received += edges.len();
+            rule.admit(received)?;
+            run.advance(1);
+            edges
+                .into_iter()
+                .try_for_each(|edge| match rows.get_mut(&edge.row) {
+                    Some(row) if rule.total == crate::search::ALL => row.add(edge, &rule),
+                    _ => total.add(edge, &rule),
+                })
+        };
+        (self.submit)(jobs, &mut merge, run)?;
+        let mut edges = total.take(&rule);
+        rows.into_values()
+            .for_each(|mut row| edges.append(&mut row.take(&rule)));
+        rule.sort(&mut edges);
+        Ok(edges)
+    }
+}
+
+/// A worker's part: the encoded answer to the encoded `query` of a [`Job`].
+pub fn answer(score: &dyn Score, query: &[u8], run: &Run) -> Result<Vec<u8>> {
+    let query: Query = decode(query)?;
+    let fits = |block: &Block| {
+        let mut items = block.rows.iter().map(|row| &row.item).chain(&block.columns);
+        items.all(|item| item.sequence < score.sequences())
+            && block.rows.iter().all(|row| row.quota > 0)
+    };
+    ensure(
+        query.rule.total > 0 && query.blocks.iter().all(fits),
+        "a job does not fit its data",
+    )?;
+    encode(
+        &Local {
+            score,
+            forced: None,
+        }
+        .search(query, run)?,
+    )
+}
+
+fn encode(value: &impl Serialize) -> Result<Vec<u8>> {
+    postcard::to_stdvec(value)
+        .map_err(|cause| Error::input(format!("cannot encode a job: {cause}")))
+}
+
+fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+    postcard::from_bytes(bytes).map_err(|cause| {
+        Error::input(format!(
+            "cannot decode a job ({cause}). Install one version of ssm-rs on every worker"
+        ))
+    })
+}

@@ -1,0 +1,158 @@
+//! Columns laid out for products with many rows: common features dense, rare ones in an index.
+
+use std::ops::Range;
+
+use rustc_hash::FxHashMap;
+
+use crate::error::{Result, filled, reserve};
+use crate::run::Run;
+use crate::simd::{Aligned, PANEL};
+
+/// A feature of at least one in this many columns is cheaper to keep dense.
+const COMMON: usize = 8;
+
+/// How many columns are looked at to tell which features are common.
+const SAMPLE: usize = 512;
+
+/// Appends the features of a sequence.
+pub type Features<'a, T> = &'a (dyn Fn(u32, &mut Vec<(u64, T)>) + Sync);
+
+/// The features of a list of columns.
+pub struct Layout<T> {
+    slots: FxHashMap<u64, usize>,
+    /// For each panel of columns and each slot, the `PANEL` values.
+    panels: Aligned<T>,
+    rare: FxHashMap<u64, Range<usize>>,
+    postings: Vec<(u32, T)>,
+}
+
+/// A row's rare feature: its value, and the columns with that feature that are still to come.
+pub struct Cursor<'a, T> {
+    pub value: T,
+    postings: &'a [(u32, T)],
+}
+
+impl<T: Copy> Cursor<'_, T> {
+    /// Hands over the columns up to `end`, each with its value.
+    #[inline]
+    pub fn advance(&mut self, end: usize, mut visit: impl FnMut(usize, T)) {
+        while let Some((&(column, value), rest)) = self.postings.split_first()
+            && (column as usize) < end
+        {
+            visit(column as usize, value);
+            self.postings = rest;
+        }
+    }
+}
+
+impl<T: Copy + Default + Send + Sync> Layout<T> {
+    /// The layout of these sequences, in this order.
+    pub fn new(columns: &[u32], features: Features<T>, run: &Run) -> Result<Self> {
+        let slots = common(columns, features);
+        let size = slots.len() * PANEL;
+        let mut panels = Aligned::zeros(columns.len().div_ceil(PANEL) * size)?;
+        let mut rest = &mut panels[..];
+        let mut pieces = Vec::new();
+        for piece in run.pieces(columns.len().div_ceil(PANEL), 32) {
+            pieces.push((
+                piece.start * PANEL,
+                piece.len() * PANEL,
+                rest.split_off_mut(..piece.len() * size),
+            ));
+        }
+        let entries = run.each(pieces, |(first, count, panels)| {
+            let (panels, mut own, mut entries) =
+                (panels.unwrap_or_default(), Vec::new(), Vec::new());
+            for (index, &sequence) in columns[first..].iter().take(count).enumerate() {
+                own.clear();
+                features(sequence, &mut own);
+                reserve(&mut entries, own.len())?;
+                for &(feature, value) in &own {
+                    match slots.get(&feature) {
+                        Some(slot) => {
+                            panels[index / PANEL * size + slot * PANEL + index % PANEL] = value
+                        }
+                        None => entries.push((feature, (first + index) as u32, value)),
+                    }
+                }
+            }
+            Ok(entries)
+        })?;
+        let mut rare = FxHashMap::<u64, Range<usize>>::default();
+        for piece in &entries {
+            run.check()?;
+            piece
+                .iter()
+                .for_each(|entry| rare.entry(entry.0).or_default().end += 1);
+        }
+        let mut total = 0;
+        for range in rare.values_mut() {
+            (*range, total) = (total..total, total + range.end);
+        }
+        let mut postings = filled((0, T::default()), total)?;
+        for piece in entries {
+            run.check()?;
+            for (feature, column, value) in piece {
+                let range = rare.entry(feature).or_default();
+                postings[range.end] = (column, value);
+                range.end += 1;
+            }
+        }
+        Ok(Self {
+            slots,
+            panels,
+            rare,
+            postings,
+        })
+    }
+
+    /// How many features are dense.
+    pub fn slots(&self) -> usize {
+        self.slots.len()
+    }
+
+    /// The dense features of the columns from panel `first` on.
+    pub fn panels(&self, first: usize) -> &[T] {
+        &self.panels[first * self.slots() * PANEL..]
+    }
+
+    /// Hands a row's dense features to `dense` by slot, and returns cursors for the others.
+    pub fn split(
+        &self,
+        features: &[(u64, T)],
+        mut dense: impl FnMut(usize, T),
+    ) -> Vec<Cursor<'_, T>> {
+        let mut cursors = Vec::new();
+        for &(feature, value) in features {
+            if let Some(&slot) = self.slots.get(&feature) {
+                dense(slot, value);
+            } else if let Some(range) = self.rare.get(&feature) {
+                cursors.push(Cursor {
+                    value,
+                    postings: &self.postings[range.clone()],
+                });
+            }
+        }
+        cursors
+    }
+}
+
+/// A slot for each common feature, in rising order.
+fn common<T>(columns: &[u32], features: Features<T>) -> FxHashMap<u64, usize> {
+    let sample = columns
+        .iter()
+        .step_by(columns.len().div_ceil(SAMPLE).max(1));
+    let (size, mut counts, mut own) =
+        (sample.len(), FxHashMap::<u64, usize>::default(), Vec::new());
+    for &sequence in sample {
+        own.clear();
+        features(sequence, &mut own);
+        own.iter()
+            .for_each(|feature| *counts.entry(feature.0).or_default() += 1);
+    }
+    // A panel is filled up to its full width, so a few columns count as many.
+    counts.retain(|_, count| *count * COMMON >= size.max(PANEL));
+    let mut kept: Vec<u64> = counts.into_keys().collect();
+    kept.sort_unstable();
+    kept.into_iter().zip(0..).collect()
+}

@@ -1,0 +1,186 @@
+//! One row's way through the columns: shortlist by lower bound, then score the shortlist.
+
+use std::sync::Mutex;
+
+use super::query::{ALL, Best, Edge, Item, Key, Row, Rule};
+use crate::error::Result;
+use crate::run::{Run, lock};
+use crate::score::Score;
+
+/// A source of lower bounds for a block's columns.
+pub trait Bounds: Sync {
+    /// How many rows are best swept together.
+    fn group(&self) -> usize;
+
+    /// Roughly the nanoseconds that a pair takes.
+    fn cost(&self) -> f64;
+
+    /// Offers each scan every column whose bound is within its reach.
+    fn sweep(&self, scans: &mut [Scan], context: &Context) -> Result<()>;
+}
+
+/// What the rows of one block share in one stage.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub score: &'a dyn Score,
+    pub columns: &'a [Item],
+    pub rule: &'a Rule,
+    pub answer: &'a Mutex<Best>,
+    pub run: &'a Run,
+    /// How many columns a shortlist holds beyond what the row's quota calls for.
+    pub spare: usize,
+    /// Whether no stage follows, so that a full shortlist must be scored and cannot be cut.
+    pub last: bool,
+}
+
+/// The state of one row.
+pub struct Scan {
+    pub item: Item,
+    quota: usize,
+    best: Best,
+    shortlist: Vec<(Key, u32)>,
+    /// The least bound among the columns that were left out.
+    horizon: Key,
+}
+
+impl Scan {
+    /// A row that has seen no column.
+    pub fn new(row: &Row) -> Self {
+        let best = Best::new(row.quota, Key::through(row.cut));
+        Self {
+            item: row.item,
+            quota: row.quota,
+            best,
+            shortlist: Vec::new(),
+            horizon: Key::LAST,
+        }
+    }
+
+    /// The last key that is worth offering.
+    #[inline]
+    pub fn reach(&self) -> Key {
+        self.best.cut.min(self.horizon)
+    }
+
+    /// Drops interest in keys after `cut`.
+    pub fn tighten(&mut self, cut: Key) {
+        self.best.cut = self.best.cut.min(cut);
+    }
+
+    /// Considers a column whose canonical score is at least `bound`.
+    #[inline]
+    pub fn offer(&mut self, column: usize, bound: f64, context: &Context) -> Result<()> {
+        let key = context
+            .rule
+            .key(&self.item.edge(&context.columns[column], bound));
+        if key <= self.reach() {
+            self.shortlist.push((key, column as u32));
+            let size = context.spare
+                + if self.quota == ALL {
+                    0
+                } else {
+                    self.quota.saturating_mul(2)
+                };
+            if self.shortlist.len() >= size.saturating_mul(2) {
+                return self.make_room(size, context);
+            }
+        }
+        Ok(())
+    }
+
+    fn make_room(&mut self, size: usize, context: &Context) -> Result<()> {
+        if !context.last {
+            self.horizon = self
+                .shortlist
+                .select_nth_unstable_by_key(size, |entry| entry.0)
+                .1
+                .0;
+            self.shortlist.truncate(size);
+            // With no quota to tighten the cut, the row has failed already.
+            if self.quota == ALL && context.rule.total == ALL {
+                self.horizon = Key(-1e30, 0);
+            }
+            return Ok(());
+        }
+        self.rescore(ALL, context)?;
+        if self.quota == ALL {
+            self.commit(context)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Scores at most `budget` of the shortlist, best bound first, while they are within the cut.
+    fn rescore(&mut self, budget: usize, context: &Context) -> Result<()> {
+        self.shortlist.sort_unstable_by_key(|entry| entry.0);
+        for index in 0..self.shortlist.len() {
+            let (key, column) = self.shortlist[index];
+            if key > self.best.cut {
+                break;
+            }
+            if index >= budget && (context.rule.total != ALL || !self.is_complete()) {
+                self.horizon = key;
+                break;
+            }
+            self.score(column as usize, context)?;
+        }
+        self.shortlist.clear();
+        Ok(())
+    }
+
+    /// Scores one column.
+    pub fn score(&mut self, column: usize, context: &Context) -> Result<()> {
+        context.run.check()?;
+        let edge = self
+            .item
+            .score(&context.columns[column], context.score, context.run)?;
+        self.best.add(edge, context.rule)
+    }
+
+    /// Whether every column that was left out is beyond the cut.
+    pub fn is_complete(&self) -> bool {
+        self.horizon == Key::LAST || self.horizon > self.best.cut
+    }
+
+    /// Ends a sweep: adds the row's edges to the answer, or returns false if it needs another.
+    pub fn finish(&mut self, context: &Context) -> Result<bool> {
+        // A few scores set a cut for the next stage. More are wasted unless they settle the row.
+        let budget = match self.quota {
+            _ if self.is_complete() => ALL,
+            ALL => 0,
+            quota => quota.saturating_mul(2).saturating_add(2),
+        };
+        self.rescore(budget, context)?;
+        let complete = self.is_complete();
+        if complete {
+            self.commit(context)?;
+            context.run.advance(context.columns.len() as u64);
+        }
+        self.restart(context.rule);
+        Ok(complete)
+    }
+
+    /// Ends a sweep with only the `budget` most promising columns scored, and returns their edges.
+    pub fn sample(&mut self, budget: usize, context: &Context) -> Result<Vec<Edge>> {
+        self.rescore(budget, context)?;
+        self.shortlist = Vec::new();
+        context.run.advance(context.columns.len() as u64);
+        Ok(self.best.take(context.rule))
+    }
+
+    /// Forgets the last sweep, but for the cut that it led to.
+    pub fn restart(&mut self, rule: &Rule) {
+        self.best.take(rule);
+        (self.shortlist, self.horizon) = (Vec::new(), Key::LAST);
+    }
+
+    fn commit(&mut self, context: &Context) -> Result<()> {
+        let edges = self.best.take(context.rule);
+        let mut answer = lock(context.answer);
+        edges
+            .into_iter()
+            .try_for_each(|edge| answer.add(edge, context.rule))?;
+        self.tighten(answer.cut);
+        Ok(())
+    }
+}
