@@ -1,0 +1,45 @@
+"""The scores as a user would compute them today."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import fastjsd
+import numpy as np
+from harness import THREADS
+from numpy.typing import NDArray
+from sklearn.metrics.pairwise import rbf_kernel
+from threadpoolctl import threadpool_limits
+
+Floats = NDArray[np.float64]
+
+
+def frequencies(counts: NDArray[Any]) -> Floats:
+    return counts / counts.sum(1, keepdims=True)
+
+
+def js(left: NDArray[Any], right: NDArray[Any]) -> Floats:
+    """The whole JS matrix by fastjsd, which returns its square root."""
+    return fastjsd.jsd_matrix(frequencies(left), frequencies(right), base=np.e) ** 2
+
+
+def mmd2(left: Sequence[Floats], right: Sequence[Floats], sigma: float) -> tuple[Floats, int]:
+    """The whole MMD² matrix by scikit-learn on all threads, and how many kernel values it took."""
+
+    def total(x: Floats, y: Floats) -> float:
+        return rbf_kernel(x, y, gamma=0.5 / sigma**2).sum()
+
+    def own(x: Floats) -> float:
+        return (total(x, x) - len(x)) / (len(x) * (len(x) - 1))
+
+    def row(x: Floats) -> list[float]:
+        return [total(x, y) / (len(x) * len(y)) for y in right]
+
+    with threadpool_limits(1), ThreadPoolExecutor(THREADS) as pool:
+        owns = np.add.outer(list(pool.map(own, left)), list(pool.map(own, right)))
+        return owns - 2 * np.array(list(pool.map(row, left))), kernel_values(left, right)
+
+
+def kernel_values(left: Sequence[Floats], right: Sequence[Floats]) -> int:
+    ours, theirs = (np.array([len(x) for x in side]) for side in (left, right))
+    return int(ours.sum() * theirs.sum() + ours @ ours + theirs @ theirs)
