@@ -10,8 +10,10 @@ MAX_SEQUENCES = 2**31 - 1
 MAX_SYMBOLS = 2**31 - 1
 MAX_DIMENSION = 2**16
 MAX_LENGTH = 2**53  # a float64 counts exactly up to here
+MAX_OBSERVATIONS = 2**62  # in all, so that sums of counts fit an int64
 MAX_MAGNITUDE = 1e150  # squared differences stay finite
-MAX_LINE_BYTES = 2**20
+MAX_COLUMNS = 2**17
+MAX_LINE_BYTES = 2**22
 
 # Smaller requests are not worth the system calls that `available_memory` makes.
 _ALWAYS_FITS = 2**24

@@ -38,19 +38,18 @@ def count_matrix(counts: Any) -> Any:
 def histograms_of(matrix: Any, ids: Sequence[Any]) -> Histograms:
     """Check what `count_matrix` gave, and compress it."""
     found = _dense(matrix, ids) if isinstance(matrix, np.ndarray) else _sparse(matrix, ids)
-    empty = found.offsets[1:] == found.offsets[:-1]
-    if empty.any():
-        raise InputError(
-            f"id {shown(ids[empty.argmax()])} has only zero counts. "
-            "Every sequence needs an observation: drop that row"
-        )
     check_lengths(found.offsets, found.counts, ids)
     return found
 
 
-def check_lengths(offsets: NDArray[Any], counts: NDArray[Any], ids: Sequence[Any]) -> None:
-    """Refuse a row whose counts add up to more than the limit."""
-    if np.iinfo(counts.dtype).max * len(counts) <= MAX_LENGTH:
+def check_lengths(offsets: NDArray[Any], counts: NDArray[Any] | None, ids: Sequence[Any]) -> None:
+    """Refuse a row that is empty, or whose counts add up to more than the limit."""
+    if (empty := offsets[1:] == offsets[:-1]).any():
+        raise InputError(
+            f"id {shown(ids[empty.argmax()])} has only zero counts. "
+            "Every sequence needs an observation: drop it"
+        )
+    if counts is None or np.iinfo(counts.dtype).max * len(counts) <= MAX_LENGTH:
         return
     for part in row_chunks(offsets):
         totals = np.add.reduceat(counts[part[0] : part[-1]], part[:-1] - part[0], dtype=np.float64)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import functools
+import os
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
@@ -14,6 +15,7 @@ from ssm_rs._data.arrays import Histograms, Integers, Kind, Samples, Unsigned
 from ssm_rs._data.counts import count_matrix, histograms_of
 from ssm_rs._data.kinds import checked_kind
 from ssm_rs._data.labels import checked_blocks, checked_ids, checked_symbols
+from ssm_rs._data.options import Dates, Missing, Name, Options, checked_path
 from ssm_rs._data.ragged import count_codes, offsets_of, ranges, row_totals, unsigned_type
 from ssm_rs._data.sequences import flatten
 from ssm_rs._data.symbols import shown
@@ -52,13 +54,30 @@ class Database:
         )
 
     @classmethod
-    def from_frame(cls, frame: Any, **options: Any) -> Database:
-        """Make a database from a table with one row an observation."""
-        import pyarrow as pa
+    def from_frame(
+        cls,
+        frame: Any,
+        *,
+        id: Name | None = None,
+        value: Name | Iterable[Name] | None = None,
+        kind: KindOption = "auto",
+        order: Name | None = None,
+        count: Name | None = None,
+        block: Name | None = None,
+        keep_order: bool = True,
+        missing: Missing = "error",
+        dates: Dates | None = None,
+    ) -> Database:
+        """Make a database from a table with one row an observation.
 
-        from ssm_rs._data.read import from_table
+        `frame` is anything with the Arrow stream interface: pandas, Polars, PyArrow, DuckDB. Ids
+        keep their type and come sorted. The other arguments are those of `ssm_rs.read`.
+        """
+        from ssm_rs._data.ingest.build import build
+        from ssm_rs._data.tables.columnar import open_frame
 
-        return from_table(pa.table(frame), False, **options)
+        options = Options(id, value, order, count, block, keep_order, missing, dates)
+        return build(open_frame(frame), options, checked_kind(kind), "the frame")[0]
 
     @classmethod
     def from_sequences(
@@ -140,6 +159,12 @@ class Database:
     def kind(self) -> Kind:
         """Whether the values are symbols ("discrete") or measurements ("continuous")."""
         return "discrete" if isinstance(self._data, Histograms) else "continuous"
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a Parquet file that `ssm_rs.read` opens. It replaces `path` in one step."""
+        from ssm_rs._data.saved import save
+
+        save(self, checked_path(path))
 
     def __len__(self) -> int:
         return len(self._ids)

@@ -93,10 +93,11 @@ def count_keys(
 ) -> tuple[NDArray[Any], Integers]:
     """The distinct keys, which are below `bound`, in rising order, and how often each occurs."""
     if repeats is not None:
-        order = keys.argsort(kind="stable")
-        keys = keys[order]
+        keys, repeats = _sorted_together(keys, bound, repeats)
         starts = run_starts(keys)
-        return keys[starts], np.add.reduceat(repeats[order], starts, dtype=np.int64)
+        if len(starts) == len(keys):
+            return keys, repeats.astype(np.int64, copy=False)
+        return keys[starts], np.add.reduceat(repeats, starts, dtype=np.int64)
     if bound <= len(keys):
         dense = np.bincount(keys, minlength=bound)
         present = (dense > 0).nonzero()[0]
@@ -104,3 +105,20 @@ def count_keys(
     keys = np.sort(keys)
     starts = run_starts(keys)
     return keys[starts], np.diff(starts, append=len(keys))
+
+
+def _sorted_together(
+    keys: NDArray[Any], bound: int, repeats: NDArray[Any]
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    shift = int(repeats.max()).bit_length()
+    if bound << shift > 2**63:
+        order = keys.argsort()
+        return keys[order], repeats[order]
+    # Sorting values is several times faster than sorting positions.
+    packed = keys.astype(np.int64)
+    packed <<= shift
+    np.bitwise_or(packed, repeats, out=packed, dtype=np.int64, casting="unsafe")
+    packed.sort()
+    repeats = packed & (2**shift - 1)
+    packed >>= shift
+    return packed, repeats

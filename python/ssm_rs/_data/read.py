@@ -1,61 +1,85 @@
 """Read a file as a `Database`."""
 
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
+from ssm_rs._data.database import Database, KindOption
+from ssm_rs._data.kinds import checked_kind
+from ssm_rs._data.options import Dates, Mark, Missing, Name, Options, checked_path
 
-from ssm_rs._data.database import Database
 
+def read(
+    path: str | os.PathLike[str],
+    *,
+    id: Name | None = None,
+    value: Name | Iterable[Name] | None = None,
+    kind: KindOption = "auto",
+    order: Name | None = None,
+    count: Name | None = None,
+    block: Name | None = None,
+    keep_order: bool = True,
+    missing: Missing = "error",
+    dates: Dates | None = None,
+    decimal: Mark | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    header: bool | None = None,
+    skip: int | None = None,
+    quoting: bool = True,
+    sheet: str | None = None,
+    threads: int | None = None,
+) -> Database:
+    """Read a table with one row an observation, or a database that `Database.save` wrote.
 
-def read(path: Any, **options: Any) -> Database:
-    """Read a CSV or Parquet table with one row an observation."""
-    table, text = _table(path)
-    database = from_table(table, text, **options)
-    database._name = str(path)
-    return database
+    Ids come sorted. Ids and symbols from a text file stay text.
+
+    Args:
+        path: CSV, TSV or JSON Lines (each may be compressed), Parquet or a folder of its parts,
+            Arrow, or `.xlsx`.
+        id: The column of ids; by default the first.
+        value: The column of values, or several: a vector if they are measurements, and one
+            combined symbol if not. By default all that have no other role.
+        kind: "discrete", "continuous", or "auto", which takes decimals as measurements, and text
+            and integers as symbols.
+        order: A column of times; by default the rows are in time order.
+        count: A column that says how often each row was observed.
+        block: A column with one key for each id. Only sequences with equal keys are compared.
+        keep_order: If false, symbols are kept as histograms only, in memory that does not grow
+            with the rows. Sequential tests refuse such a database.
+        missing: "error" refuses a row that lacks a value; "drop" leaves it out, with a warning
+            that gives the count.
+        dates: "day-first" or "month-first", for times such as 01/02/2024.
+        decimal: The decimal mark, "." or ",".
+        separator: The character between cells.
+        encoding: The encoding of a text file, such as "cp1251".
+        header: Whether the first row names the columns. If not, they are named 1, 2, …
+        skip: The number of lines above the table.
+        quoting: False if double quotes are ordinary characters in this file.
+        sheet: The sheet of a workbook; by default the first that is not empty.
+        threads: The most threads to parse with.
+
+    The options from `dates` to `skip` are guessed from the file unless they are given.
+    """
+    from ssm_rs._data.source import open_source
+
+    options = Options(
+        *(id, value, order, count, block, keep_order, missing, dates),
+        *(decimal, separator, encoding, header, skip, quoting, sheet, threads),
+    )
+    asked = checked_kind(kind)
+    with open_source(checked_path(path), options) as source:
+        return source.load(asked)
 
 
 def read_id_pairs(source: Any) -> list[tuple[Any, Any]]:
-    """The first two columns of a file or a frame."""
-    import pyarrow as pa
+    """The pairs of ids in the first two columns of a file or a frame."""
+    from ssm_rs._data.source import id_pairs, open_source
+    from ssm_rs._data.tables.columnar import open_frame
 
-    table = pa.table(source) if hasattr(source, "__arrow_c_stream__") else _table(source)[0]
-    return list(zip(table[0].to_pylist(), table[1].to_pylist(), strict=True))
-
-
-def _table(path: Any) -> tuple[Any, bool]:
-    from pyarrow import csv, parquet
-
-    if str(path).endswith(".parquet"):
-        return parquet.read_table(path), False
-    types = dict.fromkeys(csv.open_csv(path).schema.names, "string")
-    return csv.read_csv(path, convert_options=csv.ConvertOptions(column_types=types)), True
-
-
-def from_table(
-    table: Any,
-    text: bool,
-    *,
-    id: Any = None,
-    value: Any = None,
-    kind: Any = "auto",
-    order: Any = None,
-    block: Any = None,
-    keep_order: bool = True,
-) -> Database:
-    import pyarrow.compute as pc
-
-    id = id or table.column_names[0]
-    value = [value] if isinstance(value, str) else value
-    value = value or [name for name in table.column_names if name not in (id, order, block)]
-    table = table.sort_by([(name, "ascending") for name in (id, order) if name])
-    columns = [table[name] for name in value]
-    decimals = (pc.all(pc.match_substring_regex(c, r"^-?\d*\.?\d+$")).as_py() for c in columns)
-    if text and kind != "discrete" and all(decimals):
-        marked = any(pc.any(pc.match_substring(c, ".")).as_py() for c in columns)
-        columns = [c.cast("double") if marked or kind == "continuous" else c for c in columns]
-    values = np.column_stack([c.to_numpy() for c in columns])
-    ids, starts = np.unique(table[id].to_numpy(), return_index=True)
-    parts = np.split(values[:, 0] if len(columns) == 1 else values, starts[1:])
-    keys = table[block].take(starts) if block else None
-    return Database.from_sequences(parts, ids=ids, kind=kind, block=keys)
+    if not isinstance(source, str | os.PathLike):
+        return id_pairs(open_frame(source))
+    with open_source(checked_path(source), Options()) as file:
+        return file.id_pairs()

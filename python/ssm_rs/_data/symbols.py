@@ -2,6 +2,7 @@
 
 import re
 import reprlib
+import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
@@ -31,8 +32,14 @@ def plain(value: Any) -> Any:
 
 
 def symbol_key(symbol: Hashable) -> Hashable:
-    """What equality by value compares: Python's own, but the text `5` is also the integer 5."""
+    """What equality by value compares.
+
+    It is Python's own, except that the text `5` is also the integer 5, and that an accent is the
+    same whether or not it is stored apart from its letter.
+    """
     if isinstance(symbol, str):
+        if not symbol.isascii():
+            return unicodedata.normalize("NFC", symbol)
         return int(symbol) if _PLAIN_INTEGER.fullmatch(symbol) else symbol
     if isinstance(symbol, tuple):
         return tuple(map(symbol_key, symbol))

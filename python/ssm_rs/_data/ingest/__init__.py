@@ -1,0 +1,1 @@
+"""From the batches of a `Table` to a `Database`."""

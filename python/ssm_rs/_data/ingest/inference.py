@@ -1,0 +1,95 @@
+"""Whether the values of a table are symbols or measurements."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from ssm_rs._data.ingest.numbers import has_fraction, is_no_value, is_number, is_numeric, spelt
+from ssm_rs._data.ingest.roles import listed
+from ssm_rs._data.kinds import warn_of_stray_words
+from ssm_rs._data.options import Mark
+from ssm_rs._data.symbols import shown
+from ssm_rs._data.tables.table import TEXT
+from ssm_rs._errors import InputError, warn
+
+_WITH_UNIT = r"[-+]?[$€£¥]\s?[0-9][0-9.,]*|[-+]?[0-9][0-9,]*[.,][0-9]+\s?[^0-9]{1,8}"
+_TIME = r"(?:[0-9]{4}-[0-9]{2}-[0-9]{2}|[0-9]{1,2}[./][0-9]{1,2}[./][0-9]{4})(?:[T ][0-9].*)?"
+
+
+@dataclass(frozen=True)
+class Column:
+    """Values of one column, and the number of rows that each stands for."""
+
+    name: str
+    values: pa.Array
+    rows: NDArray[Any]
+    is_text: bool
+
+    def holds(self, mark: Mark | None) -> Literal["decimals", "integers", "words"]:
+        """Text is numbers if at least half of it is, marks for missing values aside."""
+        kind = self.values.type
+        if not self.is_text:
+            if pa.types.is_floating(kind) or (pa.types.is_decimal(kind) and kind.scale > 0):
+                return "decimals"
+            return "integers" if is_numeric(kind) or pa.types.is_boolean(kind) else "words"
+        numbers = is_number(self.values, mark)
+        if not numbers.any():
+            return "words"
+        if self.rows[numbers].sum() < self.rows[~numbers & ~is_no_value(self.values)].sum():
+            return "words"
+        return "decimals" if has_fraction(self.values.filter(numbers), mark).any() else "integers"
+
+    def mostly(self, pattern: str) -> bool:
+        if self.values.type != TEXT:
+            return False
+        return bool(2 * self.rows[spelt(self.values, pattern)].sum() > self.rows.sum())
+
+
+def are_measurements(columns: list[Column], mark: Mark | None) -> bool:
+    """Whether some column holds decimals. The others must then hold numbers too."""
+    held = [column.holds(mark) for column in columns]
+    if "decimals" in held and "words" in held:
+        decimals, words = (
+            listed([column.name for column, its in zip(columns, held, strict=True) if its == what])
+            for what in ("decimals", "words")
+        )
+        raise InputError(
+            f"the values mix measurements ({decimals}) with other things ({words}). Choose the "
+            'columns with value=, name a time column with order=, or pass kind="discrete" to '
+            "take them together as one symbol"
+        )
+    return "decimals" in held
+
+
+def warn_of_doubtful_symbols(column: Column) -> None:
+    """Warn where values were taken as symbols though they look like damaged numbers."""
+    if not column.is_text:
+        return
+    if column.mostly(_WITH_UNIT):
+        example = column.values.filter(spelt(column.values, _WITH_UNIT))[0].as_py()
+        warn(
+            f"the column {shown(column.name)} holds numbers with units, such as {shown(example)}, "
+            'which will count as symbols. Remove the units, or confirm with kind="discrete"'
+        )
+    elif (words := ~is_number(column.values, None)).any() and not words.all():
+        where = f"the column {shown(column.name)}"
+        warn_of_stray_words(where, column.values.to_pylist(), words, column.rows)
+
+
+def warn_of_times(column: Column) -> None:
+    """Warn of a time column that became part of the symbol because nothing else claimed it."""
+    kind = column.values.type
+    if pa.types.is_timestamp(kind) or pa.types.is_date(kind) or column.mostly(_TIME):
+        warn(
+            f"the column {shown(column.name)} holds times, which will be part of each symbol. "
+            "Name it with order=, or choose the columns with value="
+        )
+
+
+def sample_of(name: str, values: pa.Array, is_text: bool) -> Column:
+    """The first few thousand values of a column."""
+    values = values.slice(0, 4096)
+    return Column(name, values, np.ones(len(values), np.int64), is_text)

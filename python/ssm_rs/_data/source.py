@@ -1,0 +1,93 @@
+"""A file that is open for reading, and whose name stands before every error about it."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+from ssm_rs._data import saved
+from ssm_rs._data.align import naming
+from ssm_rs._data.arrays import Kind
+from ssm_rs._data.convert import as_kind
+from ssm_rs._data.database import Database
+from ssm_rs._data.ingest.build import build
+from ssm_rs._data.ingest.cells import Gaps
+from ssm_rs._data.ingest.numbering import as_labels
+from ssm_rs._data.ingest.roles import listed
+from ssm_rs._data.options import Options
+from ssm_rs._data.tables.formats import open_table, rereadable
+from ssm_rs._data.tables.table import Table, name_key
+from ssm_rs._errors import InputError, logger
+
+
+class Source:
+    """`summary` says in words how the file was last loaded."""
+
+    def __init__(self, name: str, path: str, options: Options) -> None:
+        self.name, self._path, self._options = name, path, options
+        self.summary = "a saved database"
+
+    def load(self, kind: Kind | None) -> Database:
+        """The file's database. With no `kind`, that is inferred."""
+        with _about(self.name):
+            if saved.is_saved(self._path):
+                database = self._as_asked(saved.load(self._path), kind)
+            else:
+                table = open_table(self._path, self._options)
+                database, self.summary = build(table, self._options, kind, self.name)
+        database._name = self.name
+        logger.info("read %s as %s: %s", self.name, database.kind, self.summary)
+        return database
+
+    def id_pairs(self) -> list[tuple[Any, Any]]:
+        with _about(self.name):
+            return id_pairs(open_table(self._path, self._options))
+
+    def _as_asked(self, database: Database, kind: Kind | None) -> Database:
+        """A saved database has no columns to choose from, but the other options still apply."""
+        if self._options.block is not None and database._blocks is None:
+            raise InputError("this database was saved without block keys. Read its table again")
+        if kind not in (None, database.kind) and not database._kind_inferred:
+            raise InputError(
+                f'this database was saved as {database.kind}, so it cannot have kind="{kind}". '
+                "Read its table again"
+            )
+        database = as_kind(database, kind or database.kind)
+        database._kind_inferred &= kind is None
+        if self._options.keep_order:
+            return database
+        return database._with(_runs=None, _run_lengths=None, _has_order=False)
+
+
+@contextlib.contextmanager
+def open_source(path: str, options: Options) -> Iterator[Source]:
+    """Keep a file, a folder or a pipe at hand to be loaded, more than once if need be."""
+    with contextlib.ExitStack() as stack:
+        with _about(path):
+            readable = stack.enter_context(rereadable(path))
+        yield Source(path, readable, options)
+
+
+def id_pairs(table: Table) -> list[tuple[Any, Any]]:
+    """The columns `left_id` and `right_id` of a table, or else its first two."""
+    keys = list(map(name_key, table.names))
+    columns = [column for column in range(len(keys)) if column not in table.spare][:2]
+    if "leftid" in keys and "rightid" in keys:
+        columns = [keys.index("leftid"), keys.index("rightid")]
+    if len(columns) < 2:
+        raise InputError(f"pairs need two columns of ids, but there is only {listed(table.names)}")
+    names = [table.names[column] for column in columns]
+    gaps, pairs = Gaps(names, "drop"), list[tuple[Any, Any]]()
+    for batch in map(gaps.without, table.batches(columns)):
+        pairs += zip(*map(as_labels, names, batch.columns), strict=True)
+    gaps.report("the pairs")
+    return pairs
+
+
+@contextlib.contextmanager
+def _about(name: str) -> Iterator[None]:
+    with naming(name):
+        try:
+            yield
+        except OSError as error:
+            cause = error.strerror or error
+            raise InputError(f"cannot be read: {cause}. Check the path") from None

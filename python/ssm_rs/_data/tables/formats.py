@@ -1,0 +1,60 @@
+"""Tell a file's format from its first bytes, and open it with that format's reader."""
+
+import contextlib
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator
+
+from ssm_rs._data.options import Options
+from ssm_rs._data.tables.columnar import Parquet, open_arrow
+from ssm_rs._data.tables.decoding import Lines
+from ssm_rs._data.tables.delimited import Delimited
+from ssm_rs._data.tables.json_lines import JsonLines
+from ssm_rs._data.tables.table import Table
+from ssm_rs._data.tables.workbook import Workbook
+from ssm_rs._errors import InputError
+
+_JSON = re.compile(rb'\s*(\[\s*)?\{\s*("[^"\n]*"\s*:|\})')
+_BINARY_NAMES = {".parquet": "Parquet", ".arrow": "Arrow", ".feather": "Arrow", ".xlsx": "Excel"}
+
+
+@contextlib.contextmanager
+def rereadable(path: str) -> Iterator[str]:
+    """`path`, or a temporary copy if it is a pipe, which could be read only once."""
+    if os.path.isfile(path) or os.path.isdir(path):
+        yield path
+        return
+    with open(path, "rb") as pipe, tempfile.TemporaryDirectory(prefix="ssm-rs-") as folder:
+        copy = os.path.join(folder, "input")
+        with open(copy, "wb") as file:
+            shutil.copyfileobj(pipe, file)
+        yield copy
+
+
+def open_table(path: str, options: Options) -> Table:
+    """The table in a file, or in a folder of Parquet parts."""
+    if os.path.isdir(path):
+        return Parquet(path)
+    with open(path, "rb") as file:
+        start = file.read(8)
+    if start.startswith(b"PAR1") and not (start.isascii() and start.decode().isprintable()):
+        return Parquet(path)
+    if start.startswith((b"ARROW1\0", b"\xff\xff\xff\xff")):
+        return open_arrow(path, is_stream=start[0] == 0xFF)
+    if start.startswith(b"PK\x03\x04"):
+        return Workbook(path, options)
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("this is an .xls or a password-protected workbook. Save it as plain .xlsx")
+    extension = os.path.splitext(path)[1].lower()
+    if extension in _BINARY_NAMES:
+        raise InputError(
+            f"the file is named {extension} but does not begin as {_BINARY_NAMES[extension]} files "
+            "do: it is empty, damaged or misnamed. Write or copy it again"
+        )
+    lines = Lines(path, options.encoding)
+    is_json = _JSON.match(next(lines.blocks(options.skip or 0), b""))
+    if is_json or re.search(r"\.(jsonl|ndjson)(\.\w+)?$", path, re.I):
+        return JsonLines(lines, options.skip or 0)
+    return Delimited(lines, options)

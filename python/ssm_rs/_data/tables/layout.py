@@ -1,0 +1,170 @@
+"""Where a table begins among the first rows of a text file or a sheet, and its column names."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ssm_rs._data.options import Options
+from ssm_rs._data.symbols import shown
+from ssm_rs._data.tables.table import NO_VALUE, name_key
+from ssm_rs._errors import InputError
+from ssm_rs._limits import MAX_COLUMNS, check_limit
+
+SAMPLE_ROWS = 200
+_MOST_TITLE_ROWS = 30
+
+_NUMERIC = re.compile(r"[-+]?[.,]?[0-9][-+0-9.,:/ eETZ]*")
+_USUAL_NAME = re.compile(
+    r"(.*[\W_]|(?-i:.*[a-z](?=[A-Z])))?(id|key|name|value|symbol|count|time|date|timestamp)s?", re.I
+)
+_USUAL_ID = re.compile(r"user|card|customer|device|entity|subject|person|sensor|left|right", re.I)
+_NO_VALUE = re.compile(NO_VALUE, re.I)
+
+
+class Row(NamedTuple):
+    """A row that is not blank, and whether a blank one stands above it."""
+
+    line: int
+    cells: list[str]
+    follows_blank: bool
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns, and the line on which the data begin."""
+
+    names: list[str]
+    spare: frozenset[int]
+    first_line: int
+    guesses: list[str]
+
+    def misfit(self, cells: list[str]) -> bool:
+        """Whether a row lacks a column, or has something beyond the last."""
+        lacking = range(len(cells), len(self.names))
+        return any(cells[len(self.names) :]) or not self.spare.issuperset(lacking)
+
+
+def find_layout(sample: list[tuple[int, list[str]]], options: Options, unit: str) -> Layout:
+    """Find the header among the first rows, each of which comes after its number."""
+    blank = [not any(cells) for _, cells in sample]
+    rows = [Row(*row, i > 0 and blank[i - 1]) for i, row in enumerate(sample) if not blank[i]]
+    if not rows:
+        raise InputError("the table is empty: it needs at least 1 row of data")
+    check_limit(
+        "columns", max(len(row.cells) for row in rows), MAX_COLUMNS, "Give one row an observation."
+    )
+    start, has_header = _beginning(rows, options, unit)
+    first, body = rows[start], rows[start + has_header :]
+    if not body:
+        raise InputError("the table has a header and no rows: it needs at least 1 row of data")
+    names = [cell.strip() for cell in first.cells]
+    guesses = []
+    if not has_header:
+        names = [""] * len(names)
+        guesses += ["no header"] * (options.header is None)
+    if start:
+        guesses.append(f"table from {unit} {first.line}")
+    spare = {i for i, name in enumerate(names) if not name and not any(_column(body, i))}
+    if has_header and names[0] in ("", "Unnamed: 0") and _numbers_rows(_column(body, 0)):
+        spare.add(0)
+    names = [name or str(i + 1) for i, name in enumerate(names)]
+    return Layout(names, frozenset(spare), body[0].line, guesses)
+
+
+def _beginning(rows: list[Row], options: Options, unit: str) -> tuple[int, bool]:
+    """The position of the table's first row, and whether that is a header."""
+    if options.header is False:
+        return 0, False
+    wanted = {name_key(name) for _, name in options.named}
+    if wanted and not all(map(str.isdecimal, wanted)):
+        for start, row in enumerate(rows[: _MOST_TITLE_ROWS if options.skip is None else 1]):
+            if wanted <= set(map(name_key, row.cells)) and not _is_title(rows, start):
+                return start, True
+    start = _below_titles(rows) if options.skip is None else 0
+    if options.header:
+        return start, True
+    votes = _votes(rows, start)
+    if votes == {True, False} or (start and votes == {False}):
+        raise InputError(
+            f"cannot tell whether {unit} {rows[start].line}, {shown(rows[start].cells)}, is the "
+            f"header or data{', below a title' * bool(start)}. Say which with header=True or "
+            f"header=False{f', and give the number of {unit}s above it as skip=' * bool(start)}"
+        )
+    return start, votes != {False}
+
+
+def _below_titles(rows: list[Row]) -> int:
+    """Pass over the rows that are too short to belong to the table, or are set apart from it."""
+    top = range(min(len(rows), _MOST_TITLE_ROWS))
+    start = next((i for i in top if not _is_title(rows, i)), 0)
+    if start and _votes(rows, start) == {False} and _filled(rows[start - 1]) > 1:
+        return start - 1  # a header with gaps or too few names, or data with a value missing
+    if not _names_ids(rows, start):
+        for later in top[start + 1 :]:
+            if rows[later].follows_blank and _names_ids(rows, later):
+                return later
+    return start
+
+
+def _names_ids(rows: list[Row], position: int) -> bool:
+    """Whether a row begins with a usual name for a column, which no other row begins with."""
+    cells = rows[position].cells
+    others = [row for row in rows[position + 1 :] if row.cells != cells]
+    is_usual = _USUAL_ID.fullmatch(cells[0]) or _USUAL_NAME.fullmatch(cells[0])
+    return bool(is_usual) and cells[0] not in _column(others, 0)
+
+
+def _is_title(rows: list[Row], position: int) -> bool:
+    cells = rows[position].cells
+    if cells[0].startswith(("# ", "//")) and rows[-1].cells[0][:2] != cells[0][:2]:
+        return position + 1 < len(rows) and _votes(rows, position + 1) != {False}
+    usual = Counter(map(_filled, rows[len(rows) // 2 :])).most_common(1)[0][0]
+    # The column of a frame's index has no name.
+    return _filled(rows[position]) + (not cells[0] and len(cells) > 2) < usual
+
+
+def _votes(rows: list[Row], position: int) -> set[bool]:
+    """True if something speaks for this row as the header, and False if something does against."""
+    cells = rows[position].cells
+    others = [row for row in rows[position + 1 :] if row.cells != cells]
+    below = [_column(others, i) for i in range(len(cells))]
+    if _names_ids(rows, position):
+        return {True}
+    recurs = [bool(cell) and cell in column for cell, column in zip(cells, below, strict=True)]
+    votes = set()
+    for cell, column in zip(cells, below, strict=True):
+        if _NO_VALUE.fullmatch(cell) or cell in column:
+            continue
+        numeric = 2 * sum(bool(_NUMERIC.fullmatch(each)) for each in column) > len(column)
+        if (_USUAL_NAME.fullmatch(cell) and not recurs[0]) or (
+            numeric and not re.match(r"\W*[0-9]", cell)
+        ):
+            return {True}
+        shape = _shape(cell)
+        if "9" in shape and (
+            (numeric and _NUMERIC.fullmatch(cell)) or shape in map(_shape, column)
+        ):
+            votes.add(False)
+    if cells == list(map(str, range(len(cells)))) and not _NUMERIC.fullmatch("".join(below[0][:1])):
+        return {True}  # pandas numbers the columns that it has no names for
+    if recurs[0] or cells in (row.cells for row in rows[position + 1 : position + 2]):
+        return {False}
+    # A column of words may well hold its own name.
+    return votes or ({True, False} if any(recurs) else set())
+
+
+def _shape(cell: str) -> str:
+    return re.sub(r"[0-9]+", "9", cell)
+
+
+def _filled(row: Row) -> int:
+    return sum(map(bool, row.cells))
+
+
+def _column(rows: list[Row], index: int) -> list[str]:
+    return [row.cells[index] for row in rows if index < len(row.cells)]
+
+
+def _numbers_rows(cells: list[str]) -> bool:
+    return all(map(str.isdecimal, cells)) and len(set(cells)) == len(cells)

@@ -1,0 +1,69 @@
+"""What every format's reader gives: named columns, in batches that know their lines."""
+
+import abc
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from ssm_rs._errors import InputError
+
+BATCH_ROWS = 2**17
+TEXT = pa.large_string()
+# What people and programs write where a number is missing, in any letter case.
+NO_VALUE = r"|-+|\.|\?|#?n/?a|<na>|nan|null|none|\\n|missing"
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some rows of the chosen columns, with the number by which a user finds each row."""
+
+    columns: list[pa.Array]
+    numbers: range | NDArray[Any]
+    unit: str = "line"
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def error(self, row: int, message: str) -> InputError:
+        return InputError(f"{self.unit} {self.numbers[row]}: {message}")
+
+    def filter(self, kept: NDArray[np.bool_]) -> "Batch":
+        mask, numbers = pa.array(kept), self.numbers
+        if isinstance(numbers, range):
+            numbers = np.arange(numbers.start, numbers.stop)
+        return Batch([column.filter(mask) for column in self.columns], numbers[kept], self.unit)
+
+
+class Table(abc.ABC):
+    """A file or a frame with one row an observation."""
+
+    names: list[str]
+    # Columns that are read only if they are named: row numbers, empty ones, partition keys.
+    spare: frozenset[int] = frozenset()
+    # Whether numbers are spelt as text. Such a table can be read more than once.
+    is_text: bool = False
+    # Whether the dialect is one that goes with decimal commas.
+    is_continental: bool = False
+    # What was guessed, where that is not the usual, in words for the user.
+    guesses: Sequence[str] = ()
+
+    @abc.abstractmethod
+    def batches(self, columns: list[int]) -> Iterator[Batch]:
+        """The rows of these columns. Text has the type `TEXT`."""
+
+
+def text_batch(rows: Sequence[Sequence[str]], numbers: Sequence[int], unit: str = "line") -> Batch:
+    """A batch from at least one row of cells."""
+    columns = [pa.array(cells, TEXT) for cells in zip(*rows, strict=True)]
+    return Batch(columns, np.array(numbers), unit)
+
+
+def name_key(name: object) -> str:
+    """A column's name without what people vary: letter case, spaces, dashes and underscores."""
+    return re.sub(r"[\s_\-\ufeff]+", "", unicodedata.normalize("NFKC", str(name)).casefold())

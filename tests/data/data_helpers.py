@@ -1,0 +1,26 @@
+"""What the tests of reading share."""
+
+import numpy as np
+
+
+def content(database):
+    """Each id's observations in time order, or its sorted (symbol, count) pairs if it has none."""
+    data = database._data
+    if database.kind == "continuous":
+        values = data.values if data.repeats is None else data.values.repeat(data.repeats, axis=0)
+        flat = values[:, 0].tolist() if values.shape[1] == 1 else list(map(tuple, values.tolist()))
+    elif database._has_order:
+        flat = [database._symbols[code] for code in database._codes]
+    else:
+        return histograms(database)
+    ends = np.cumsum(database.lengths)
+    spans = zip(database.ids, ends - database.lengths, ends, strict=True)
+    return {id: flat[start:end] for id, start, end in spans}
+
+
+def histograms(database):
+    data = database._data
+    symbols = [database._symbols[column] for column in data.columns]
+    pairs = list(zip(symbols, data.counts.tolist(), strict=True))
+    spans = zip(database.ids, data.offsets[:-1], data.offsets[1:], strict=True)
+    return {id: dict(pairs[start:end]) for id, start, end in spans}
