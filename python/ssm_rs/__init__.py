@@ -1,6 +1,7 @@
 """Statistical sequence matching: find which sequences of two databases share a source."""
 
 from ssm_rs import distributions, theory
+from ssm_rs._audit import Audit, audit
 from ssm_rs._core import __version__
 from ssm_rs._data.database import Database
 from ssm_rs._data.read import read
@@ -8,6 +9,7 @@ from ssm_rs._errors import InputError, MatchWarning
 from ssm_rs._matching import fixed_test, match, nearest, scores
 from ssm_rs._model.problem import Problem
 from ssm_rs._results.evaluate import Evaluation
+from ssm_rs._results.explain import Explanation
 from ssm_rs._results.matches import Matches
 from ssm_rs._scores import GJS, JS, MMD
 
@@ -15,13 +17,16 @@ __all__ = [
     "GJS",
     "JS",
     "MMD",
+    "Audit",
     "Database",
     "Evaluation",
+    "Explanation",
     "InputError",
     "MatchWarning",
     "Matches",
     "Problem",
     "__version__",
+    "audit",
     "distributions",
     "fixed_test",
     "match",

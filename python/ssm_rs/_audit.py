@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -14,13 +15,12 @@ from ssm_rs._errors import InputError, warn
 from ssm_rs._matching import match
 from ssm_rs._results import display
 from ssm_rs._results.matches import Matches
-from ssm_rs._results.text import aligned, counted
+from ssm_rs._results.text import aligned, counted, percent
+from ssm_rs._runner import Progress, Runner
+from ssm_rs._scores import ScoreOption
 
 if TYPE_CHECKING:
     import pyarrow as pa
-
-    from ssm_rs._runner import Progress
-    from ssm_rs._scores import Score
 
 _BANDS = 5
 _BAND_SEQUENCES = 10  # fewer than this say too little to deserve a line
@@ -71,33 +71,44 @@ class Audit(Band):
         table = self.matches.to_arrow()
         return table.append_column("length", [lengths]).append_column("reidentified", [found])
 
+    def report(
+        self, path: str | os.PathLike[str], *, threads: int | None = None, progress: Progress = None
+    ) -> None:
+        """Write one self-contained HTML page on the outcome and the most exposed sequences."""
+        from ssm_rs._results.report.page import write_audit
+
+        write_audit(self, path, Runner(threads, progress))
+
     def __repr__(self) -> str:
         return "\n".join(self._summary([]))
 
     def _summary(self, more_facts: list[tuple[str, str]]) -> list[str]:
-        facts = [
-            ("chance", f"{100 * self.chance:.2g}%" if self.chance < 0.1 else f"{self.chance:.0%}"),
-            *(fact for fact in display.facts(self.matches) if fact[0] == "score"),
-            *more_facts,
-        ]
-        bands = [["length", "sequences", "re-identified", "95% interval"]]
+        score = dict(display.facts(self.matches))["score"]
+        facts = aligned([("chance", percent(self.chance)), ("score", score), *more_facts], "  ")
+        bands = aligned(self._length_table(), "  ")
+        return [self._headline(), *facts, "", *bands, "", *self._notes()]
+
+    def _headline(self) -> str:
+        return (
+            f"Re-identified {self.reidentified:,} of {self.sequences:,} sequences: "
+            f"{self.share:.1%} (95% interval {_interval(self)})"
+        )
+
+    def _length_table(self) -> list[list[str]]:
+        table = [["length", "sequences", "re-identified", "95% interval"]]
         for band in self.by_length:
             lengths = " to ".join(f"{n:,}" for n in sorted({band.shortest, band.longest}))
-            bands.append([lengths, f"{band.sequences:,}", f"{band.share:.1%}", _interval(band)])
-        lines = [
-            f"Re-identified {self.reidentified:,} of {self.sequences:,} sequences: "
-            f"{self.share:.1%} (95% interval {_interval(self)})",
-            *aligned(facts, "  "),
-            "",
-            *aligned(bands, "  "),
-            "",
-        ]
+            table.append([lengths, f"{band.sequences:,}", f"{band.share:.1%}", _interval(band)])
+        return table
+
+    def _notes(self) -> list[str]:
+        notes = []
         if tied := int(self.matches.tied.sum()):
-            lines.append(f"{counted(tied, 'link')} won only by a tie, and counted as failures.")
+            notes.append(f"Counted as failures: {counted(tied, 'link')} that won only by a tie.")
         if self.skipped:
-            lines.append(f"Left out: {counted(self.skipped, 'sequence')} too short to split.")
+            notes.append(f"Left out: {counted(self.skipped, 'sequence')} too short to split.")
         return [
-            *lines,
+            *notes,
             "This is one attack. A low share does not prove that the data are anonymous.",
         ]
 
@@ -105,7 +116,7 @@ class Audit(Band):
 def audit(
     data: Any,
     *,
-    score: Score | str | None = "auto",
+    score: ScoreOption = "auto",
     threads: int | None = None,
     progress: Progress = None,
 ) -> Audit:

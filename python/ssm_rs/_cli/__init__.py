@@ -7,10 +7,17 @@ from typing import Any
 import click
 
 from ssm_rs._cli.terminal import say, show_warning
+from ssm_rs._core import __version__
 from ssm_rs._errors import InputError, MatchWarning
 
 # Each module has a `command`, and is imported only when that is wanted. Help keeps this order.
-_COMMANDS: dict[str, str] = {}
+_COMMANDS = {
+    "demo": "ssm_rs._cli.demo",
+    "match": "ssm_rs._cli.match",
+    "nearest": "ssm_rs._cli.nearest",
+    "audit": "ssm_rs._cli.audit",
+    "test": "ssm_rs._cli.fixed_test",
+}
 
 
 class _Commands(click.Group):
@@ -47,7 +54,7 @@ class _Commands(click.Group):
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="Start with 'ssm-rs demo'. Every command has its own --help.",
 )
-@click.version_option(None, "--version", package_name="ssm-rs", message="ssm-rs %(version)s")
+@click.version_option(__version__, "--version", message="ssm-rs %(version)s")
 def main() -> None:
     """Find which sequences in two files come from the same source, with no shared key.
 

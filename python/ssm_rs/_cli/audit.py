@@ -5,13 +5,13 @@ from typing import Any
 import click
 
 import ssm_rs
+from ssm_rs._cli.help import SectionedCommand
 from ssm_rs._cli.inputs import load_one, single_options
 from ssm_rs._cli.output import (
     deliver,
     output_option,
     prepare,
     record_option,
-    report,
     report_option,
     written,
 )
@@ -21,7 +21,9 @@ from ssm_rs._cli.terminal import busy, say, wants_progress
 from ssm_rs._results.display import describe
 
 
-@click.command(short_help="Measure how easily one file's sequences are re-identified.")
+@click.command(
+    cls=SectionedCommand, short_help="Measure how easily one file's sequences are re-identified."
+)
 @click.argument("file", type=click.Path(exists=True))
 @score_options("auto")
 @single_options
@@ -44,10 +46,11 @@ def command(**options: Any) -> None:
     prepare(options)
     with busy("Reading"):
         data = load_one(options["file"], options, keep_order=True, score_kind=score_kind(options))
-    outcome = ssm_rs.audit(data, score=score, threads=options["threads"], progress=wants_progress())
+    running = {"threads": options["threads"], "progress": wants_progress()}
+    outcome = ssm_rs.audit(data, score=score, **running)
     deliver(outcome.to_arrow(), options["output"])
     if options["report"] is not None:
-        report(outcome.matches, options, [(id_, id_) for id_ in outcome.matches._left_ids])
+        outcome.report(options["report"], **running)
     if options["record"] is not None:
         tally = ("sequences", "reidentified", "share", "interval")
         counts = {name: getattr(outcome, name) for name in (*tally, "chance", "skipped")}

@@ -5,11 +5,12 @@ from typing import Any
 import click
 
 import ssm_rs
+from ssm_rs._cli.help import SectionedCommand
 from ssm_rs._cli.linking import given, link, linking_options
 from ssm_rs._cli.running import Number
 
 
-@click.command(short_help="Run the paper's fixed-length test.")
+@click.command(cls=SectionedCommand, short_help="Run the paper's fixed-length test.")
 @click.option(
     "--k",
     type=click.IntRange(min=1),
@@ -24,7 +25,7 @@ from ssm_rs._cli.running import Number
 )
 @linking_options(None)
 def command(**options: Any) -> None:
-    """Run the paper's fixed-length test on LEFT and RIGHT: test 1 with --k, test 3 with --threshold.
+    """Run the paper's fixed-length test on LEFT and RIGHT: test 1 (--k) or test 3 (--threshold).
 
     A sequence may be in several pairs. For one-to-one links, which are more accurate on real data,
     use 'ssm-rs match'.

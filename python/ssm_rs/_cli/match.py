@@ -5,19 +5,24 @@ from typing import Any
 import click
 
 import ssm_rs
+from ssm_rs._cli.help import SectionedCommand
 from ssm_rs._cli.linking import given, link, linking_options
 from ssm_rs._cli.running import Number, chosen_score
 
 
 def _pair_count(ctx: click.Context, param: click.Parameter, text: str | None) -> int | str | None:
-    if text is None or text.lower() == "all":
-        return text and "all"
+    if text is None:
+        return None
+    if text.lower() == "all":
+        return "all"
     if text.isdecimal() and int(text) > 0:
         return int(text)
     raise click.BadParameter(f"{text!r} is neither 'all' nor a whole number of at least 1")
 
 
-@click.command(short_help="Link each sequence to at most one partner. Start here.")
+@click.command(
+    cls=SectionedCommand, short_help="Link each sequence to at most one partner. Start here."
+)
 @click.option(
     "--fdr",
     type=Number(above=0, below=1),

@@ -5,10 +5,13 @@ from typing import Any
 import click
 
 import ssm_rs
+from ssm_rs._cli.help import SectionedCommand
 from ssm_rs._cli.linking import link, linking_options
 
 
-@click.command(short_help="List each left sequence's closest right sequences.")
+@click.command(
+    cls=SectionedCommand, short_help="List each left sequence's closest right sequences."
+)
 @click.option(
     "--top",
     type=click.IntRange(min=1),

@@ -14,7 +14,7 @@ from ssm_rs._cli.record import start_clock, write_record
 from ssm_rs._cli.terminal import print_table, say, wants_progress
 from ssm_rs._errors import InputError
 from ssm_rs._results import display
-from ssm_rs._results.evaluate import judge, true_pairs
+from ssm_rs._results.evaluate import true_pairs
 from ssm_rs._results.matches import Matches
 from ssm_rs._results.text import aligned
 
@@ -104,12 +104,6 @@ def deliver(table: Any, output: str | None) -> None:
         write_table(table, output)
 
 
-def report(matches: Matches, options: Mapping[str, Any], truth: Any) -> None:
-    """Write the page that `--report` names."""
-    threads = options.get("threads")
-    matches.report(options["report"], truth=truth, threads=threads, progress=wants_progress())
-
-
 def written(options: Mapping[str, Any]) -> list[tuple[str, str]]:
     """The summary's line on the files that the run wrote."""
     paths = [options[name] for name in _DESTINATIONS if options.get(name) not in (None, "-")]
@@ -119,13 +113,10 @@ def written(options: Mapping[str, Any]) -> list[tuple[str, str]]:
 def emit(matches: Matches, options: Mapping[str, Any]) -> None:
     """Write everything that `output_options` asked for, then the summary."""
     deliver(matches.to_arrow(), options["output"])
-    evaluation = None
-    if options["truth"] is not None:
-        evaluation, _ = judge(
-            matches._left_ids, matches._right_ids, matches._pairs, options["truth"]
-        )
+    evaluation = None if options["truth"] is None else matches.evaluate(options["truth"])
     if options["report"] is not None:
-        report(matches, options, options["truth"])
+        running = {"threads": options.get("threads"), "progress": wants_progress()}
+        matches.report(options["report"], truth=options["truth"], **running)
     if options["record"] is not None:
         sides = matches._sides
         write_record(

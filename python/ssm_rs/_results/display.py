@@ -31,7 +31,6 @@ def notes(matches: Matches) -> list[str]:
     found = []
     if matches._confidence and matches._confidence.note:
         found.append(matches._confidence.note)
-        found.append('For a best guess at every sequence, use --k all (in Python, k="all").')
     if tied := int(matches.tied.sum()):
         found.append(f"{counted(tied, 'pair')} won only by a tie: see the column 'tied'.")
     if matches._method != "nearest" and not matches.one_to_one:

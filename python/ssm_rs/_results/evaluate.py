@@ -1,16 +1,20 @@
 """Compare a result with the pairs that are known to be true."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ssm_rs._errors import InputError, warn
-from ssm_rs._results.pairs import Pairs
 from ssm_rs._results.text import counted
+
+if TYPE_CHECKING:
+    from ssm_rs._results.matches import Matches
 
 IdPair = tuple[Hashable, Hashable]
 
@@ -78,18 +82,17 @@ def true_pairs(truth: Any) -> list[IdPair]:
     return pairs
 
 
-def judge(
-    left_ids: Sequence[Hashable], right_ids: Sequence[Hashable], pairs: Pairs, truth: Any
-) -> tuple[Evaluation, NDArray[np.bool_]]:
-    """The evaluation of `pairs`, and which of them are true."""
-    left, right = IdIndex(left_ids), IdIndex(right_ids)
+def judge(matches: Matches, truth: Any) -> tuple[Evaluation, NDArray[np.bool_]]:
+    """The evaluation of a result, and which of its pairs are true."""
+    left, right = IdIndex(matches._left_ids), IdIndex(matches._right_ids)
+    pairs, width = matches._pairs, len(matches._right_ids)
     present, absent = set(), []
     for left_id, right_id in dict.fromkeys(true_pairs(truth)):
         i, j = left.find(left_id), right.find(right_id)
         if i is None or j is None:
             absent.append((left_id, right_id))
         else:
-            present.add(i * len(right_ids) + j)
+            present.add(i * width + j)
     if absent:
         swapped = all(left.find(b) is not None and right.find(a) is not None for a, b in absent)
         remedy = "put the left ids first" if swapped else "check that the ids are spelt alike"
@@ -97,6 +100,6 @@ def judge(
             f"the truth has {counted(len(absent), 'pair')} with an id that is not in the data, "
             f"such as {absent[0]!r:.80}. They count as missed; {remedy}"
         )
-    found = pairs.left * len(right_ids) + pairs.right
+    found = pairs.left * width + pairs.right
     correct = np.isin(found, np.fromiter(present, np.int64, len(present)))
     return Evaluation(int(correct.sum()), len(correct), len(present) + len(absent)), correct

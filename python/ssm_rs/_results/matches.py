@@ -156,7 +156,7 @@ class Matches:
 
         An id that is not in the data as given is compared as text, so a file's "7" finds 7.
         """
-        return judge(self._left_ids, self._right_ids, self._pairs, truth)[0]
+        return judge(self, truth)[0]
 
     def explain(
         self, left_id: Hashable, right_id: Hashable, *, top: int = 5, threads: int | None = None

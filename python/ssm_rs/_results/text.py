@@ -1,6 +1,9 @@
 """Users' ids and symbols as text that is safe to show."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
+
+import numpy as np
 
 
 def visible(value: object, limit: int | None = None) -> str:
@@ -19,6 +22,12 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def percent(share: float) -> str:
+    """Two significant digits, so that a small share does not read as none."""
+    rounded = np.format_float_positional(100 * share, precision=2, fractional=False, trim="-")
+    return f"{rounded}%"
+
+
 def cell(value: object) -> str:
     """One entry of a table that people read."""
     if isinstance(value, bool):
@@ -29,5 +38,15 @@ def cell(value: object) -> str:
 def aligned(rows: Iterable[Sequence[str]], indent: str = "") -> list[str]:
     """Lines in which the cells of each column start at the same place."""
     table = list(rows)
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    return [(indent + "  ".join(map(str.ljust, row, widths))).rstrip() for row in table]
+    widths = [max(map(_width, column)) for column in zip(*table, strict=True)]
+
+    def padded(text: str, width: int) -> str:
+        return text + " " * (width - _width(text))
+
+    return [(indent + "  ".join(map(padded, row, widths))).rstrip() for row in table]
+
+
+def _width(text: str) -> int:
+    """Terminals give an ideograph two cells, and a combining accent none."""
+    spacing = (c for c in text if not unicodedata.combining(c))
+    return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in spacing)

@@ -9,13 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 import ssm_rs
 from ssm_rs._atomic import atomic_write
+from ssm_rs._data.options import checked_path
 from ssm_rs._results import display
 from ssm_rs._results.evaluate import Evaluation, judge
 from ssm_rs._results.explain import Explainer
 from ssm_rs._results.report import links, trust
-from ssm_rs._results.report.markup import definitions
+from ssm_rs._results.report.markup import aside, definitions, figures, notes
+from ssm_rs._results.text import percent
 
 if TYPE_CHECKING:
+    from ssm_rs._audit import Audit
     from ssm_rs._results.matches import Matches
     from ssm_rs._runner import Runner
 
@@ -26,34 +29,58 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 def write_report(
     matches: Matches, path: str | os.PathLike[str], truth: Any, runner: Runner
 ) -> None:
-    with atomic_write(path) as stream:  # opened first, so that a bad path fails before the work
-        stream.write(_page(matches, truth, runner).encode())
+    """The page of `Matches.report`."""
+    # Opened first, so that a bad path fails before the work.
+    with atomic_write(checked_path(path)) as stream:
+        evaluation, correct = (None, None) if truth is None else judge(matches, truth)
+        explainer = Explainer(matches, runner) if matches._sides else None
+        page = _page(
+            matches._headline(),
+            figures(_key_figures(matches, evaluation)),
+            notes(matches._notes()),
+            "<h2>Inputs and settings</h2>",
+            definitions(display.facts(matches, evaluation)),
+            trust.section(matches, explainer, evaluation, correct),
+            links.sections(matches, explainer, correct),
+        )
+        stream.write(page.encode())
 
 
-def _page(matches: Matches, truth: Any, runner: Runner) -> str:
-    evaluation, correct = None, None
-    if truth is not None:
-        evaluation, correct = judge(matches._left_ids, matches._right_ids, matches._pairs, truth)
-    explainer = Explainer(matches, runner) if matches._sides else None
+def write_audit(audit: Audit, path: str | os.PathLike[str], runner: Runner) -> None:
+    """The page of `Audit.report`."""
+    with atomic_write(checked_path(path)) as stream:
+        matches = audit.matches
+        shares = {"re-identified": f"{audit.share:.1%}", "by chance": percent(audit.chance)}
+        _, correct = judge(matches, [(id_, id_) for id_ in matches._left_ids])
+        page = _page(
+            audit._headline(),
+            figures({"sequences": f"{audit.sequences:,}", **shares}),
+            notes(audit._notes()),
+            "<h2>By length</h2>",
+            display.html_table(audit._length_table()),
+            "<h2>Inputs and settings</h2>",
+            aside("Left is the earlier half of each sequence, and right the later half."),
+            definitions(display.facts(matches)),
+            links.sections(matches, Explainer(matches, runner), correct),
+        )
+        stream.write(page.encode())
+
+
+def _page(title: str, *sections: str) -> str:
     style = resources.files(__package__).joinpath("style.css").read_text(encoding="utf-8")
-    notes = "".join(f'<p class="note">{escape(note)}</p>' for note in matches._notes())
+    body = "\n".join(sections)
     return f"""<!doctype html>
 <html lang="en">
 <head>
 <meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>ssm-rs: {escape(matches._headline())}</title>
+<title>ssm-rs: {escape(title)}</title>
 <style>{style}</style>
 </head>
 <body>
-<h1>{escape(matches._headline())}</h1>
-{_figures(matches, evaluation)}
-{notes}
-<h2>Inputs and settings</h2>
-{definitions(display.facts(matches, evaluation))}
-{trust.section(matches, explainer, evaluation, correct)}
-{links.sections(matches, explainer, correct)}
+<h1>{escape(title)}</h1>
+{body}
 <footer>Written by ssm-rs {ssm_rs.__version__}. This page holds ids and values from the data: share
 it as you would share them.</footer>
 </body>
@@ -61,17 +88,14 @@ it as you would share them.</footer>
 """
 
 
-def _figures(matches: Matches, evaluation: Evaluation | None) -> str:
-    figures = {"pairs returned": f"{len(matches):,}"}
+def _key_figures(matches: Matches, evaluation: Evaluation | None) -> dict[str, str]:
+    found = {"pairs returned": f"{len(matches):,}"}
     if matches.estimated_matches is not None:
-        figures["true pairs in the data, estimated"] = f"{matches.estimated_matches:,.0f}"
+        found["true pairs in the data, estimated"] = f"{matches.estimated_matches:,.0f}"
     if matches.q_values is not None and len(matches):
-        figures["false share, estimated"] = f"{100 * matches.q_values.max():.2g}%"
+        found["false share, estimated"] = percent(matches.q_values.max())
     if evaluation and evaluation.returned:
-        figures["precision"] = f"{evaluation.precision:.1%}"
+        found["precision"] = f"{evaluation.precision:.1%}"
     if evaluation and evaluation.true:
-        figures["recall"] = f"{evaluation.recall:.1%}"
-    boxes = "".join(
-        f"<div><b>{value}</b><span>{name}</span></div>" for name, value in figures.items()
-    )
-    return f'<div class="figures">{boxes}</div>'
+        found["recall"] = f"{evaluation.recall:.1%}"
+    return found
