@@ -6,9 +6,10 @@ import ssm_rs as ssm
 
 
 @pytest.fixture(autouse=True)
-def _no_unasked_warnings():
+def _no_unasked_warnings(request):
     with warnings.catch_warnings():
-        warnings.simplefilter("error", ssm.MatchWarning)
+        if not request.node.get_closest_marker("filterwarnings"):
+            warnings.simplefilter("error", ssm.MatchWarning)
         warnings.simplefilter("error", RuntimeWarning)
         yield
 

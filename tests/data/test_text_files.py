@@ -186,7 +186,7 @@ def test_a_row_that_is_blank_only_in_the_chosen_columns_is_missing(read):
     [
         ("", "empty"),
         ("\n,\n", "empty"),
-        ("id,value\n", "no rows"),
+        ("id,value\n", "empty"),
         ("id value\na x\n", "separator="),
         (bytes(range(32)) * 9, "not a table in a known format"),
         (gzip.compress(CLEAN.encode())[:-9], "cut short"),

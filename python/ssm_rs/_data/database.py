@@ -46,6 +46,7 @@ class Database:
     _blocks: list[Any] | None = None
     _n: int | None = None  # the n of `Problem.sample`
     _name: str | None = None  # the file it came from
+    _value_names: list[str] | None = None  # of a table: one name for each place of a value
 
     def __init__(self, *_: object, **__: object) -> None:
         raise TypeError(

@@ -125,6 +125,7 @@ def _table(database: Database) -> tuple[pa.Table, dict[str, Any]]:
         "dimension": dimension,
         "entries": values.size,
         "n": None if database._n is None else int(database._n),
+        "value_names": database._value_names,
         "symbols": database._symbols and list(map(to_json, database._symbols)),
     }
     return pa.table(columns), header
@@ -167,6 +168,7 @@ def _database(table: pa.Table, header: dict[str, Any]) -> Database:
         _has_order=bool(header["ordered"]),
         _kind_inferred=bool(header["kind_inferred"]),
         _n=header["n"],
+        _value_names=header["value_names"] and list(map(str, header["value_names"])),
     )
 
 

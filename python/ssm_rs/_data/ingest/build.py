@@ -60,7 +60,7 @@ class _Reading:
         self._blocks = BlockKeys(self._name("block")) if "block" in self._place else None
         self._times: Times | None = None
         self._mark = options.decimal
-        self._dimension = 0
+        self._value_names: list[str] = []
         self._total = 0.0
 
     def run(self, kind: Kind | None) -> Database | None:
@@ -179,11 +179,12 @@ class _Reading:
         names, columns = [], []
         for place in self._values:
             parts = list(cells.components(batch, self._names[place], batch.columns[place]))
-            names += [self._names[place]] * len(parts)
+            name = self._names[place]
+            names += [name] if len(parts) == 1 else [f"{name}[{i}]" for i in range(len(parts))]
             columns += parts
-        self._dimension = self._dimension or len(columns)
-        if len(columns) != self._dimension:
-            cause = f"has {len(columns)} values where the first had {self._dimension}"
+        self._value_names = self._value_names or names
+        if names != self._value_names:
+            cause = f"has {len(names)} values where the first had {len(self._value_names)}"
             raise batch.error(0, f"this observation {cause}. Give all lists the same length")
         return names, columns
 
@@ -195,5 +196,6 @@ class _Reading:
         return sorted_ids(self._ids, is_text=self._table.is_text)
 
     def _finished(self, database: Database, id_places: Codes) -> Database:
+        database._value_names = self._value_names
         database._blocks = self._blocks.finish(id_places) if self._blocks else None
         return database

@@ -36,8 +36,6 @@ class Column:
                 return "decimals"
             return "integers" if is_numeric(kind) or pa.types.is_boolean(kind) else "words"
         numbers = is_number(self.values, mark)
-        if not numbers.any():
-            return "words"
         if self.rows[numbers].sum() < self.rows[~numbers & ~is_no_value(self.values)].sum():
             return "words"
         return "decimals" if has_fraction(self.values.filter(numbers), mark).any() else "integers"

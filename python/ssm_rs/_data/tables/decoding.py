@@ -112,7 +112,9 @@ codecs.register_error("ssm_rs.mark", lambda error: ("\ud800", getattr(error, "en
 
 def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
     rest = b""
-    for chunk in chunks:
+    for chunk, following in itertools.pairwise(itertools.chain(filter(None, chunks), [b""])):
+        if not following and not chunk.endswith(b"\n"):
+            chunk += b"\n"
         # A carriage return at the very end may be half of a line end.
         end = chunk.rfind(b"\n") + 1 or chunk.rfind(b"\r", 0, -1) + 1
         if len(rest) + len(chunk) > MAX_LINE_BYTES:
@@ -123,8 +125,6 @@ def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
             yield b"".join((rest, memoryview(chunk)[:end]))
             rest = b""
         rest += chunk[end:]
-    if rest:
-        yield rest + b"\n"
 
 
 def _unpacked(path: str) -> Iterator[bytes]:

@@ -56,8 +56,6 @@ def find_layout(sample: list[tuple[int, list[str]]], options: Options, unit: str
     )
     start, has_header = _beginning(rows, options, unit)
     first, body = rows[start], rows[start + has_header :]
-    if not body:
-        raise InputError("the table has a header and no rows: it needs at least 1 row of data")
     names = [cell.strip() for cell in first.cells]
     guesses = []
     if not has_header:
@@ -69,7 +67,7 @@ def find_layout(sample: list[tuple[int, list[str]]], options: Options, unit: str
     if has_header and names[0] in ("", "Unnamed: 0") and _numbers_rows(_column(body, 0)):
         spare.add(0)
     names = [name or str(i + 1) for i, name in enumerate(names)]
-    return Layout(names, frozenset(spare), body[0].line, guesses)
+    return Layout(names, frozenset(spare), body[0].line if body else first.line + 1, guesses)
 
 
 def _beginning(rows: list[Row], options: Options, unit: str) -> tuple[int, bool]:

@@ -1,0 +1,61 @@
+"""The command line's options for reading two files."""
+
+import pytest
+from click.testing import CliRunner
+
+from ssm_rs._cli import main
+
+SYMBOLS = "id,value\na,x\na,x\nb,y\nb,y\n"
+INTEGERS = "id,value\na,1\na,2\nb,8\nb,9\n"
+DECIMALS = "id,value\nA,1.1\nA,2.0\nB,8.0\nB,9.0\n"
+
+
+@pytest.fixture
+def run(write):
+    def run(left, right, *options):
+        files = [str(write(left, "left.csv")), str(write(right, "right.csv"))]
+        result = CliRunner().invoke(main, ["match", *files, "--k", "all", *options])
+        pairs = sorted(tuple(line.split(",")[:2]) for line in result.stdout.splitlines()[1:])
+        return result.exit_code, pairs, result.stderr
+
+    return run
+
+
+def test_each_side_has_its_own_columns_and_dialect(run):
+    right = "y:B:1\nx:A:1\n"
+    options = ["--right-separator", ":", "--right-header", "no", "--right-id", "2"]
+    status, pairs, said = run(SYMBOLS, right, *options, "--value", "value", "--right-value", "1")
+    assert (status, pairs) == (0, [("a", "A"), ("b", "B")])
+    assert "right.csv: id '2', value '1'" in said
+    assert "symbols (--kind discrete)" in said
+
+
+def test_the_kind_is_decided_from_both_files_and_printed(run):
+    status, pairs, said = run(INTEGERS, DECIMALS.replace(",", ";").replace(".", ","))
+    assert (status, pairs) == (0, [("a", "A"), ("b", "B")])
+    assert "(semicolons, decimal commas)" in said
+    assert "measurements (--kind continuous), since" in said
+    assert "right.csv has decimals" in said
+
+
+def test_a_named_score_decides_the_kind(run):
+    assert "(--kind continuous), as the score needs" in run(INTEGERS, INTEGERS, "--score", "mmd")[2]
+    assert "(--kind discrete), as the score needs" in run(DECIMALS, DECIMALS, "--score", "js")[2]
+
+
+def test_files_of_different_kinds_are_an_error_that_names_the_option(run):
+    status, _, said = run(SYMBOLS, DECIMALS)
+    assert status == 2
+    assert "differ in kind" in said
+    assert "left.csv: line 2: 'x'" in said
+    assert "--kind discrete" in said
+
+
+def test_messages_suggest_flags_and_leave_the_users_text_alone(run):
+    status, _, said = run(DECIMALS + "B,the kind=x\n", DECIMALS)
+    assert status == 2
+    assert "'the kind=x'" in said
+    assert "--missing drop" in run(SYMBOLS + "b,\n", SYMBOLS)[2]
+    status, _, said = run(SYMBOLS + "b,\n", SYMBOLS, "--missing", "drop")
+    assert status == 0
+    assert "Warning: dropped 1 of the 5 rows" in said
