@@ -2,6 +2,7 @@
 
 from ssm_rs import distributions, theory
 from ssm_rs._audit import Audit, audit
+from ssm_rs._auto.scores import Density, Profile
 from ssm_rs._core import __version__
 from ssm_rs._data.database import Database
 from ssm_rs._data.read import read
@@ -19,12 +20,14 @@ __all__ = [
     "MMD",
     "Audit",
     "Database",
+    "Density",
     "Evaluation",
     "Explanation",
     "InputError",
     "MatchWarning",
     "Matches",
     "Problem",
+    "Profile",
     "__version__",
     "audit",
     "distributions",
