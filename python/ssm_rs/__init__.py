@@ -13,6 +13,9 @@ from ssm_rs._results.evaluate import Evaluation
 from ssm_rs._results.explain import Explanation
 from ssm_rs._results.matches import Matches
 from ssm_rs._scores import GJS, JS, MMD
+from ssm_rs._sequential.batch import sequential_test
+from ssm_rs._sequential.result import SequentialMatches
+from ssm_rs._sequential.stream import SequentialTest
 
 __all__ = [
     "GJS",
@@ -28,6 +31,8 @@ __all__ = [
     "Matches",
     "Problem",
     "Profile",
+    "SequentialMatches",
+    "SequentialTest",
     "__version__",
     "audit",
     "distributions",
@@ -36,5 +41,6 @@ __all__ = [
     "nearest",
     "read",
     "scores",
+    "sequential_test",
     "theory",
 ]

@@ -64,3 +64,29 @@ class Engine:
     def assign(
         self, k: int | None, threshold: float | None, control: Control, cluster: object
     ) -> _Selection: ...
+
+_Point = tuple[int, int, float | None, float | None]
+
+@final
+class Stream:
+    def __new__(
+        cls,
+        *,
+        shape: tuple[int, int],
+        score: str | list[float],
+        k: int | None,
+        thresholds: tuple[float, float],
+        paces: list[tuple[int, int]],
+        steps: tuple[int, int | None],
+        trace: int,
+        blocks: tuple[list[int], list[int]] | None,
+    ) -> Self: ...
+    def push(self, batches: list[tuple[list[int], list[int], NDArray[Any]]]) -> None: ...
+    def advance(
+        self, control: Control
+    ) -> tuple[bool, _Point, tuple[NDArray[Any], NDArray[Any], NDArray[Any], int]]: ...
+    def waiting_for(self) -> list[int]: ...
+    def trace(self) -> list[_Point]: ...
+    def most_symbols(self) -> int: ...
+    def encode(self) -> bytes: ...
+    def restore(self, state: bytes) -> None: ...

@@ -5,6 +5,7 @@ mod control;
 mod engine;
 mod intern;
 mod scorer;
+mod sequential;
 
 use pyo3::exceptions::PyKeyboardInterrupt;
 use pyo3::prelude::*;
@@ -50,5 +51,6 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<scorer::Scorer>()?;
     module.add_class::<engine::Engine>()?;
     module.add_class::<intern::Interner>()?;
+    module.add_class::<sequential::Stream>()?;
     Ok(())
 }

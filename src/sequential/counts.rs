@@ -113,6 +113,12 @@ impl Counts {
             histograms: vec![Histogram::default(); plan.sequences()],
         }
     }
+
+    /// The most distinct symbols in one sequence.
+    pub fn most_symbols(&self) -> usize {
+        let present = |h: &Histogram| h.head.iter().filter(|&&n| n > 0.0).count() + h.tail.len();
+        self.histograms.iter().map(present).max().unwrap_or(0)
+    }
 }
 
 impl Summaries for Counts {

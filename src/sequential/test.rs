@@ -79,6 +79,11 @@ impl<S: Summaries> Test<S> {
         self.state.stopped.then_some(self.state.step)
     }
 
+    /// What is known of the sequences.
+    pub fn summaries(&self) -> &S {
+        &self.state.summaries
+    }
+
     /// The deciding scores so far, if the plan asks for them.
     pub fn trace(&self) -> &[Point] {
         self.state.trace.points()

@@ -1,0 +1,140 @@
+"""What `ssm-rs sequential --state` does: take up a saved test, feed it, and save it again."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import click
+
+from ssm_rs._cli.inputs import load_one, pair_options
+from ssm_rs._cli.terminal import busy, say
+from ssm_rs._data.align import naming
+from ssm_rs._data.database import Database
+from ssm_rs._errors import InputError, warn
+from ssm_rs._sequential.arrivals import SIDES, arrival
+from ssm_rs._sequential.pace import ratio
+from ssm_rs._sequential.result import SequentialMatches
+from ssm_rs._sequential.settings import sequential_score
+from ssm_rs._sequential.stream import SequentialTest
+
+Options = Mapping[str, Any]
+
+_READING = [option.name or "" for option in click.command()(pair_options(lambda: None)).params]
+_NO_ROWS = "it needs at least 1 row of data"
+
+
+def continued(
+    options: Options, rule: Options, running: Options, start: Callable[[], tuple[Any, Any]]
+) -> SequentialMatches:
+    """Feed the test in `--state`, or a new one on what `start` reads, and return its status."""
+    path = options["state"]
+    given = {name: options[name] for name in _READING if options[name] not in (None, (), "auto")}
+    if options["left"] is None and os.path.exists(path):
+        return _loaded(path, rule, given).update(**running)
+    with _alone(path):
+        if os.path.exists(path):
+            test = _loaded(path, rule, given)
+            if options["right"] is None:
+                raise click.UsageError("give both LEFT and RIGHT, or neither.")
+            status = test.update(**running)
+            if not any(status.waiting_for.values()):
+                say(f"The test in {path!r} had already ended, so the files were not read.")
+                return status
+            test._reading = _overridden(test._reading, given)
+            databases = [_read(side, options, test) for side in SIDES]
+        else:
+            databases = list(start())
+            test = SequentialTest(*databases, kind=databases[0].kind, **rule)  # type: ignore[union-attr]
+            test._reading = given
+        fresh = [_unread(side, db, options, test) for side, db in enumerate(databases)]
+        status = test.update(*fresh, **running)
+        test.save(path)
+    return status
+
+
+def _loaded(path: str, rule: Options, reading: Options) -> SequentialTest:
+    """The saved test, provided that any settings given again are its own."""
+    test = SequentialTest.load(path)
+    for name, value in {**rule, "kind": reading.get("kind", test._settings.kind)}.items():
+        saved = getattr(test._settings, name)
+        if name in ("alpha", "beta"):
+            value = ratio(name, value)
+        elif name == "score":
+            value = saved if value == test._settings.name else sequential_score(value)
+        if value != saved:
+            raise InputError(
+                f"the test in {path!r} has --{name.replace('_', '-')} {saved}, not {value}, and "
+                "cannot change on the way. Leave the option out, or name a new --state"
+            )
+    return test
+
+
+def _overridden(saved: Options, given: Options) -> dict[str, Any]:
+    """The options of earlier runs under those of this one, in which --id replaces --left-id."""
+    replaced = {f"{side}_{name}" for side in SIDES for name in given}
+    return {name: value for name, value in saved.items() if name not in replaced} | dict(given)
+
+
+def _read(side: str, options: Options, test: SequentialTest) -> Database | None:
+    """One side's new rows, or None on a day without any."""
+    prefix, reading = f"{side}_", test._reading
+    own = {name.removeprefix(prefix): reading[name] for name in reading if name.startswith(prefix)}
+    merged = {**reading, **own, "kind": test._settings.kind, "threads": options["threads"]}
+    try:
+        with busy("Reading"):
+            return load_one(options[side], merged, keep_order=True, score_kind=None)
+    except InputError as error:
+        if not str(error).endswith(_NO_ROWS):
+            raise
+    say(f"Read {options[side]}: no rows")
+    return None
+
+
+def _unread(
+    side: int, database: Database | None, options: Options, test: SequentialTest
+) -> Database | None:
+    """`database`, entered in the test's ledger, or None if the test has had it before."""
+    name, ledger = options[SIDES[side]], test._ledgers[side]
+    with naming(name):
+        new = arrival(side, database, test._rosters[side], test._settings.kind)
+    if new is None:
+        return None
+    if not options["again"]:
+        if (earlier := ledger.repeats(new)) is not None:
+            warn(
+                f"{name!r} was skipped: the test has already counted the same rows, from "
+                f"{earlier!r}. If they really are new observations, pass --again"
+            )
+            return None
+        if (earlier := ledger.extends(new)) is not None:
+            raise InputError(
+                f"{name!r} begins with all the rows that the test has already counted from "
+                f"{earlier!r}. Give only the new rows, or pass --again to count them all"
+            )
+    ledger.add(new, name)
+    return database
+
+
+@contextlib.contextmanager
+def _alone(path: str) -> Iterator[None]:
+    """Keep out a second run on the same state, whose rows the later save would silently lose."""
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    with contextlib.ExitStack() as stack:
+        try:
+            # The state itself is replaced by every save, so it cannot carry the lock.
+            lock = stack.enter_context(open(f"{os.path.realpath(path)}.lock", "ab"))
+        except OSError as error:
+            raise InputError(f"cannot write beside {path!r}: {error.strerror}") from error
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"another run is updating {path!r}. Try again once it ends") from None
+        except OSError as error:
+            warn(f"cannot lock {path!r} ({error.strerror}): see that runs on it never overlap")
+        yield

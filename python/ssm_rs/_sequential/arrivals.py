@@ -1,0 +1,165 @@
+"""New observations, from what users give to what the core queues."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence, Sized
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssm_rs._data.arrays import Kind, Samples
+from ssm_rs._data.convert import as_kind
+from ssm_rs._data.database import Database, _expanded
+from ssm_rs._data.labels import checked_ids
+from ssm_rs._data.ragged import offsets_of
+from ssm_rs._data.symbols import shown, symbol_key, unite
+from ssm_rs._errors import InputError
+from ssm_rs._results.evaluate import IdIndex
+
+SIDES = ("left", "right")
+
+
+class Roster:
+    """The ids of one side, which are fixed from the start."""
+
+    def __init__(self, ids: Any) -> None:
+        if isinstance(ids, Database):
+            self.ids: Sequence[Hashable] = ids._ids
+        elif isinstance(ids, str | bytes) or not isinstance(ids, Sized | Iterator):
+            raise InputError(f"ids must be a list with one entry a sequence, got {shown(ids)}")
+        else:
+            listed: Any = list(ids) if isinstance(ids, Iterator) else ids
+            self.ids = checked_ids(listed, len(listed))
+        self._index = IdIndex(self.ids)
+
+    def positions(self, ids: Sequence[Hashable]) -> list[int]:
+        """Where each of `ids` is. A file's "7" finds 7, and the reverse."""
+        found: dict[int, Hashable] = {}
+        for id_ in ids:
+            position = self._index.find(id_)
+            if position is None:
+                examples = ", ".join(map(shown, self.ids[:3]))
+                raise InputError(
+                    f"id {shown(id_)} is not one of this side's ids ({examples}"
+                    f"{', …' if len(self.ids) > 3 else ''}), which were fixed when the test "
+                    "began. Leave its observations out, or start a test that has it"
+                )
+            if position in found:
+                raise InputError(
+                    f"ids {shown(found[position])} and {shown(id_)} name one sequence. Give it once"
+                )
+            found[position] = id_
+        return list(found)
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """One side's new observations. Row i of `database` continues the sequence `positions[i]`."""
+
+    side: int
+    positions: list[int]
+    database: Database
+
+    @property
+    def dimension(self) -> int:
+        data = self.database._data
+        return data.values.shape[1] if isinstance(data, Samples) else 1
+
+    def offsets(self) -> list[int]:
+        """Where each row's values start in `values`."""
+        return (offsets_of(self.database.lengths) * self.dimension).tolist()  # type: ignore[no-any-return]
+
+    def values(self) -> NDArray[Any]:
+        """Coordinates, or positions in the database's own symbols, observation by observation."""
+        data, codes = self.database._data, self.database._codes
+        if isinstance(data, Samples):
+            rows = data.values if data.repeats is None else _expanded(data.values, data.repeats)
+            return rows.reshape(-1)
+        assert codes is not None
+        return codes
+
+
+def arrival(side: int, given: Any, roster: Roster, kind: Kind) -> Arrival | None:
+    """What `update` was given for one side, or None if that holds no observation."""
+    database = _database(given, roster, kind)
+    if database is None:
+        return None
+    if database.kind != kind and not database._kind_inferred:
+        raise InputError(
+            f'the test has kind="{kind}", but this database was made as {database.kind}. '
+            "Make both with the same kind"
+        )
+    database._require_order("a sequential test")
+    return Arrival(side, roster.positions(database._ids), as_kind(database, kind))
+
+
+def _database(given: Any, roster: Roster, kind: Kind) -> Database | None:
+    if given is None or isinstance(given, Database):
+        return given
+    if _is_empty(given):
+        return None
+    if hasattr(given, "columns") or hasattr(given, "schema"):
+        return Database.from_frame(given, kind=kind)
+    if isinstance(given, list | tuple | np.ndarray) and getattr(given, "ndim", 1):
+        if len(given) != len(roster.ids):
+            raise InputError(
+                f"a list or an array needs one sequence for each of the {len(roster.ids):,} ids, "
+                f"got {len(given):,}. To update only some, give {{id: values}}"
+            )
+        if isinstance(given, np.ndarray) and given.ndim > 1 and given.size:
+            return Database.from_sequences(given, ids=roster.ids, kind=kind)
+        given = dict(zip(roster.ids, given, strict=True))
+    if isinstance(given, Mapping):
+        roster.positions([id_ for id_, values in given.items() if _is_empty(values)])
+        given = {id_: values for id_, values in given.items() if not _is_empty(values)}
+        if not given:
+            return None
+    return Database.from_sequences(given, kind=kind)
+
+
+def _is_empty(values: object) -> bool:
+    try:
+        return isinstance(values, Sized) and len(values) == 0
+    except TypeError:  # an array with no axes, or a sparse matrix
+        return False
+
+
+class Alphabet:
+    """The symbols seen so far, numbered in order of arrival, and on which sides."""
+
+    def __init__(self, symbols: list[Any], sides: list[int]) -> None:
+        self.symbols = symbols
+        self.sides = sides  # for each symbol: 1 for left, 2 for right, 3 for both
+        self._codes = {symbol_key(symbol): code for code, symbol in enumerate(symbols)}
+        self._typed = _has_typed(symbols)
+        if not len(self._codes) == len(symbols) == len(sides):
+            raise ValueError("the symbols are not distinct")
+
+    def codes(self, side: int, symbols: list[Any]) -> NDArray[np.uint32]:
+        """The number of each of `symbols`, which are distinct. New ones get the next numbers."""
+        keys = list(map(symbol_key, symbols))
+        codes = [self._codes.get(key, -1) for key in keys]
+        if -1 in codes:
+            self._typed = self._typed or _has_typed(symbols)
+            if self._typed:
+                codes = unite(self.symbols, symbols)[1]
+            known = len(self.symbols)
+            for index, code in enumerate(codes):
+                if not 0 <= code < known:
+                    codes[index] = self._codes[keys[index]] = len(self.symbols)
+                    self.symbols.append(symbols[index])
+                    self.sides.append(0)
+        for code in codes:
+            self.sides[code] |= 1 << side
+        return np.array(codes, np.uint32)
+
+    def of(self, side: int) -> list[Any]:
+        """The symbols that one side has had."""
+        return [s for s, sides in zip(self.symbols, self.sides, strict=True) if sides >> side & 1]
+
+
+def _has_typed(symbols: list[Any]) -> bool:
+    """Whether some symbol, such as a date, could be the same as a text that it does not equal."""
+    return not set(map(type, symbols)) <= {int, str}
