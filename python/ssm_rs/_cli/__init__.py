@@ -17,6 +17,7 @@ _COMMANDS = {
     "nearest": "ssm_rs._cli.nearest",
     "audit": "ssm_rs._cli.audit",
     "test": "ssm_rs._cli.fixed_test",
+    "sequential": "ssm_rs._cli.sequential",
 }
 
 

@@ -11,6 +11,7 @@ from ssm_rs._cli.output import emit, output_options
 from ssm_rs._cli.running import Number, chosen_score, score_kind, score_options, threads_option
 from ssm_rs._cli.sequential_state import continued
 from ssm_rs._cli.terminal import busy, wants_progress
+from ssm_rs._data.database import Database
 from ssm_rs._sequential.batch import sequential_test
 
 _FILE = click.Path(exists=True)
@@ -92,16 +93,17 @@ def command(**options: Any) -> None:
     rule = {name: options[name] for name in _RULE if options[name] is not None}
     if (score := chosen_score(options)) is not None:
         rule["score"] = score
-    running = {"threads": options["threads"], "progress": wants_progress()}
+    running: dict[str, Any] = {"threads": options["threads"], "progress": wants_progress()}
     if options["state"] is not None:
         emit(continued(options, rule, running, lambda: _start(options, rule)), options)
     elif options["again"]:
         raise click.UsageError("--again belongs to --state.")
     else:
-        emit(sequential_test(*_start(options, rule), **rule, **running), options)
+        left, right = _start(options, rule)
+        emit(sequential_test(left, right, **rule, **running), options)
 
 
-def _start(options: Mapping[str, Any], rule: Mapping[str, Any]) -> tuple[Any, Any]:
+def _start(options: Mapping[str, Any], rule: Mapping[str, Any]) -> tuple[Database, Database]:
     """The two databases of a new test, once it is clear that the options describe one."""
     missing = [name.upper() for name in ("left", "right") if options[name] is None]
     missing += [f"--{name}" for name in ("n", "threshold") if name not in rule]

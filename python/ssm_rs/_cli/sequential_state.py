@@ -26,7 +26,10 @@ _NO_ROWS = "it needs at least 1 row of data"
 
 
 def continued(
-    options: Options, rule: Options, running: Options, start: Callable[[], tuple[Any, Any]]
+    options: Options,
+    rule: Options,
+    running: Options,
+    start: Callable[[], tuple[Database, Database]],
 ) -> SequentialMatches:
     """Feed the test in `--state`, or a new one on what `start` reads, and return its status."""
     path = options["state"]
@@ -45,9 +48,9 @@ def continued(
             test._reading = _overridden(test._reading, given)
             databases = [_read(side, options, test) for side in SIDES]
         else:
-            databases = list(start())
-            test = SequentialTest(*databases, kind=databases[0].kind, **rule)  # type: ignore[union-attr]
-            test._reading = given
+            left, right = start()
+            test = SequentialTest(left, right, kind=left.kind, **rule)
+            test._reading, databases = given, [left, right]
         fresh = [_unread(side, db, options, test) for side, db in enumerate(databases)]
         status = test.update(*fresh, **running)
         test.save(path)

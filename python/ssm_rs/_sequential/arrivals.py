@@ -102,7 +102,7 @@ def _database(given: Any, roster: Roster, kind: Kind) -> Database | None:
         return None
     if hasattr(given, "columns") or hasattr(given, "schema"):
         return Database.from_frame(given, kind=kind)
-    if isinstance(given, list | tuple | np.ndarray) and getattr(given, "ndim", 1):
+    if isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim):
         if len(given) != len(roster.ids):
             raise InputError(
                 f"a list or an array needs one sequence for each of the {len(roster.ids):,} ids, "
