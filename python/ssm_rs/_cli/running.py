@@ -36,7 +36,7 @@ class Number(click.types.FloatParamType):
                 return float(value)
         bounds = (("above", self.above), ("below", self.below))
         within = " and ".join(f"{word} {bound:g}" for word, bound in bounds if math.isfinite(bound))
-        self.fail(f"{value!r} is not a finite number {within}".rstrip(), param, ctx)
+        raise click.BadParameter(f"{value!r} is not a finite number {within}".rstrip(), ctx, param)
 
 
 def _bandwidths(ctx: click.Context, param: click.Parameter, text: str | None) -> Any:

@@ -30,7 +30,8 @@ def headline(matches: Matches) -> str:
 def notes(matches: Matches) -> list[str]:
     found = []
     if matches._confidence and matches._confidence.note:
-        found.append(matches._confidence.note)
+        remedy = 'For a best guess at every sequence, use --k all (in Python, k="all").'
+        found.append(f"{matches._confidence.note} {remedy}")
     if tied := int(matches.tied.sum()):
         found.append(f"{counted(tied, 'pair')} won only by a tie: see the column 'tied'.")
     if matches._method != "nearest" and not matches.one_to_one:
@@ -70,6 +71,8 @@ def dimension_names(database: Database) -> list[str]:
     """What to call each value column of measurements."""
     if not isinstance(database._data, Samples):
         return []
+    if database._value_names:
+        return [visible(name, 40) for name in database._value_names]
     count = database._data.values.shape[1]
     return ["value"] if count == 1 else [f"value[{dimension}]" for dimension in range(count)]
 

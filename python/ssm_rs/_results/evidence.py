@@ -14,11 +14,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ssm_rs._auto.scores import Density
 from ssm_rs._data.arrays import Floats, Histograms, Integers, Samples
-from ssm_rs._engine import Kernel, Product, Scoring, Vectors
+from ssm_rs._engine import Scoring, Vectors
 
 if TYPE_CHECKING:
     from ssm_rs._data.align import Sides
+    from ssm_rs._scores import Score
+
+Compared = tuple[Any, Any]  # both `Histograms`, both `Vectors` or both `Samples`
 
 _RANGES = 8  # for each dimension
 
@@ -47,12 +51,19 @@ class Evidence:
     weight: float
 
 
+def as_compared(score: Score, sides: Sides, scoring: Scoring) -> Compared:
+    """The two sides as `score` sees them, in terms that can be traced to the data's own."""
+    if isinstance(score, Density):
+        return score._aligned(sides)
+    return scoring.left, scoring.right
+
+
 def weigh(
-    sides: Sides, scoring: Scoring, left_rows: Integers, right_rows: Integers, top: int
+    sides: Sides, compared: Compared, left_rows: Integers, right_rows: Integers, top: int
 ) -> tuple[list[Evidence], list[Evidence]]:
     """The `top` features for and against. Each side's rows are the pair's own, then its rivals."""
-    weigh_features = _weigh_ranges if isinstance(scoring, Kernel) else _weigh_symbols
-    features, columns = weigh_features(sides, scoring, left_rows, right_rows)
+    weigh_features = _weigh_symbols if sides.kind == "discrete" else _weigh_ranges
+    features, columns = weigh_features(sides, compared, left_rows, right_rows)
     weights = columns[-1]
     weights[np.abs(weights) < 1e-14] = 0  # rounding is not evidence
     weights /= np.abs(weights).sum() or 1
@@ -66,7 +77,6 @@ def weigh(
 
 def symbols_of(sides: Sides, left: int, right: int) -> Integers:
     """The columns that either of two sequences uses."""
-    assert isinstance(sides.left_data, Histograms) and isinstance(sides.right_data, Histograms)
     used = [data.columns[_span(data, row)] for data, row in _both(sides, left, right)]
     return np.union1d(*used).astype(np.int64)
 
@@ -85,7 +95,7 @@ def measurements(data: Samples, row: int, dimension: int) -> tuple[Floats, Float
 
 
 def _weigh_symbols(
-    sides: Sides, scoring: Any, left_rows: Integers, right_rows: Integers
+    sides: Sides, compared: Compared, left_rows: Integers, right_rows: Integers
 ) -> tuple[list[Hashable], Floats]:
     assert sides.symbols is not None
     used = symbols_of(sides, left_rows[0], right_rows[0])
@@ -93,9 +103,9 @@ def _weigh_symbols(
         np.array([shares(data, row, used) for row in rows])
         for data, rows in _both(sides, left_rows, right_rows)
     )
-    if isinstance(scoring, Product):
-        x = np.array([_coordinates(scoring.left, row, used) for row in left_rows])
-        y = np.array([_coordinates(scoring.right, row, used) for row in right_rows])
+    if isinstance(compared[0], Vectors):
+        x = np.array([_coordinates(compared[0], row, used) for row in left_rows])
+        y = np.array([_coordinates(compared[1], row, used) for row in right_rows])
         weights = _lead(lambda a, b: (a - b) ** 2, x, y)
     else:
         weights = _lead(_divergence, left, right)
@@ -103,14 +113,14 @@ def _weigh_symbols(
 
 
 def _weigh_ranges(
-    sides: Sides, scoring: Any, left_rows: Integers, right_rows: Integers
+    sides: Sides, compared: Compared, left_rows: Integers, right_rows: Integers
 ) -> tuple[list[Hashable], Floats]:
     """Ranges are cut on the values as the score sees them, and named in the data's own units."""
     features: list[Hashable] = []
     columns = []
-    for dimension in range(scoring.left.values.shape[1]):
-        left = [measurements(scoring.left, row, dimension) for row in left_rows]
-        right = [measurements(scoring.right, row, dimension) for row in right_rows]
+    for dimension in range(compared[0].values.shape[1]):
+        left = [measurements(compared[0], row, dimension) for row in left_rows]
+        right = [measurements(compared[1], row, dimension) for row in right_rows]
         pooled = np.concatenate([left[0][0], right[0][0]])
         edges = _edges(pooled)
         p, q = (
@@ -127,11 +137,16 @@ def _weigh_ranges(
 
 
 def _edges(values: Floats) -> Floats:
-    """Edges of ranges with about equally many values. A very common value gets one to itself."""
+    """Edges of ranges with about equally many values.
+
+    A very common value gets a range to itself, and no range spans a wide gap between values.
+    """
+    distinct = np.unique(values)
+    wide = np.diff(distinct) > 2 * np.ptp(distinct) / _RANGES
     cuts = np.quantile(values, np.arange(_RANGES) / _RANGES, method="inverted_cdf")
     starts, times = np.unique(cuts, return_counts=True)
     after = [values[values > start].min(initial=values.max()) for start in starts[times > 1]]
-    return np.append(np.union1d(starts, after), values.max())
+    return np.append(np.unique([*starts, *after, *distinct[1:][wide]]), values.max())
 
 
 def _lead(term: Callable[[Floats, Floats], Floats], left: Floats, right: Floats) -> Floats:

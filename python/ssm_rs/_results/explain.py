@@ -14,7 +14,7 @@ from ssm_rs._data.arrays import Integers
 from ssm_rs._errors import InputError
 from ssm_rs._results import display
 from ssm_rs._results.evaluate import IdIndex
-from ssm_rs._results.evidence import Evidence, ValueRange, weigh
+from ssm_rs._results.evidence import Evidence, ValueRange, as_compared, weigh
 from ssm_rs._results.text import aligned, cell, visible
 
 if TYPE_CHECKING:
@@ -101,6 +101,7 @@ class Explainer:
             )
         self._matches, self.sides = matches, matches._sides
         self.runner, self.engine = runner, matches.score._engine(self.sides, runner)
+        self._compared = as_compared(matches.score, self.sides, self.engine.scoring)
 
     def locate(self, left_id: Hashable, right_id: Hashable) -> tuple[int, int]:
         """The positions of two ids that can be compared."""
@@ -124,7 +125,7 @@ class Explainer:
             for at in 1 + np.lexsort((right[1:], left[1:], scores[1:]))[:top]
         ]
         rows = (np.append(own, _spread(others)) for own, others in ((i, lefts), (j, rights)))
-        supporting, opposing = weigh(self.sides, self.engine.scoring, next(rows), next(rows), top)
+        supporting, opposing = weigh(self.sides, self._compared, next(rows), next(rows), top)
         found = np.flatnonzero((pairs.left == i) & (pairs.right == j))
         q_values = matches.q_values
         return Explanation(
@@ -145,7 +146,7 @@ class Explainer:
         if self.sides.blocks is None:
             return others
         blocks = self.sides.blocks[side]
-        return others[blocks[others] == blocks[own]]
+        return others.compress(blocks[others] == blocks[own])
 
 
 def _position(side: str, id_: Hashable, index: IdIndex, other: IdIndex) -> int:

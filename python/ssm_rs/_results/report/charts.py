@@ -4,8 +4,10 @@ import html
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ssm_rs._data.arrays import Floats
 from ssm_rs._results.text import visible
@@ -21,7 +23,7 @@ class Series:
 
     name: str
     style: str
-    x: Floats
+    x: NDArray[Any]  # integers get whole ticks
     y: Floats
     filled: bool = False
 

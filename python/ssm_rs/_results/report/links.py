@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from ssm_rs._data.arrays import Histograms, Integers, Samples
+from ssm_rs._data.arrays import Integers
 from ssm_rs._results import display
 from ssm_rs._results.evidence import measurements, shares, symbols_of
 from ssm_rs._results.report.charts import bin_edges, histogram, paired_bars, plot
 from ssm_rs._results.report.markup import aside, card, cards, definitions
 from ssm_rs._results.text import cell, visible
+from ssm_rs._scores import histograms, samples
 
 if TYPE_CHECKING:
     from ssm_rs._data.align import Sides
@@ -91,10 +92,11 @@ def _reasons(why: Explanation) -> list[tuple[str, str]]:
 
 
 def _symbols(sides: Sides, i: int, j: int) -> str:
-    assert isinstance(sides.left_data, Histograms) and isinstance(sides.right_data, Histograms)
     assert sides.symbols is not None
     used = symbols_of(sides, i, j)
-    left, right = shares(sides.left_data, i, used), shares(sides.right_data, j, used)
+    left, right = (
+        shares(data, at, used) for data, at in zip(histograms(sides), (i, j), strict=True)
+    )
     shown = np.argsort(-(left + right), kind="stable")[:_SYMBOLS]
     labels = [visible(sides.symbols[column], 60) for column in used[shown]]
     chart = paired_bars(labels, left[shown], right[shown])
@@ -104,12 +106,12 @@ def _symbols(sides: Sides, i: int, j: int) -> str:
 
 
 def _values(sides: Sides, i: int, j: int) -> str:
-    assert isinstance(sides.left_data, Samples) and isinstance(sides.right_data, Samples)
+    left, right = samples(sides)
     names, charts = display.dimension_names(sides.left), []
     for dimension, name in enumerate(names[:_DIMENSIONS]):
         pair = {
-            ("left", "first"): measurements(sides.left_data, i, dimension),
-            ("right", "second"): measurements(sides.right_data, j, dimension),
+            ("left", "first"): measurements(left, i, dimension),
+            ("right", "second"): measurements(right, j, dimension),
         }
         pooled = np.concatenate([values for values, _ in pair.values()])
         # One wild value must not squeeze all the others into one bin.

@@ -62,8 +62,9 @@ def _against_decoys(confidence: Confidence) -> str:
     return card(
         "Links against decoys",
         aside(
-            "Decoys are pairs that look like links once the real candidates are taken away. "
-            "Links are believable where they far outnumber them."
+            "A candidate is the first choice of both its sequences. A decoy is a second choice, "
+            "and shows what margin chance alone gives. Links are believable where they far "
+            "outnumber decoys."
         ),
         plot(series, "margin over the runners-up", "pairs", percent=False),
     )
