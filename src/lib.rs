@@ -7,6 +7,7 @@ pub mod cluster;
 pub mod data;
 pub mod engine;
 pub mod error;
+pub mod exhaustive;
 pub mod intern;
 #[cfg(feature = "python")]
 mod python;
@@ -15,3 +16,4 @@ pub mod score;
 pub mod search;
 pub mod sequential;
 pub mod simd;
+pub mod simulate;

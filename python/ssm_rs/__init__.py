@@ -7,6 +7,7 @@ from ssm_rs._core import __version__
 from ssm_rs._data.database import Database
 from ssm_rs._data.read import read
 from ssm_rs._errors import InputError, MatchWarning
+from ssm_rs._exhaustive import exhaustive_test
 from ssm_rs._matching import fixed_test, match, nearest, scores
 from ssm_rs._model.problem import Problem
 from ssm_rs._results.evaluate import Evaluation
@@ -16,31 +17,41 @@ from ssm_rs._scores import GJS, JS, MMD
 from ssm_rs._sequential.batch import sequential_test
 from ssm_rs._sequential.result import SequentialMatches
 from ssm_rs._sequential.stream import SequentialTest
+from ssm_rs._simulate.estimate import Estimate
+from ssm_rs._simulate.plan import Advice, Plan, plan
+from ssm_rs._simulate.trials import Simulation, simulate
 
 __all__ = [
     "GJS",
     "JS",
     "MMD",
+    "Advice",
     "Audit",
     "Database",
     "Density",
+    "Estimate",
     "Evaluation",
     "Explanation",
     "InputError",
     "MatchWarning",
     "Matches",
+    "Plan",
     "Problem",
     "Profile",
     "SequentialMatches",
     "SequentialTest",
+    "Simulation",
     "__version__",
     "audit",
     "distributions",
+    "exhaustive_test",
     "fixed_test",
     "match",
     "nearest",
+    "plan",
     "read",
     "scores",
     "sequential_test",
+    "simulate",
     "theory",
 ]

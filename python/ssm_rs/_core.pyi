@@ -1,4 +1,4 @@
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Self, final
 
 import numpy as np
@@ -90,3 +90,42 @@ class Stream:
     def most_symbols(self) -> int: ...
     def encode(self) -> bytes: ...
     def restore(self, state: bytes) -> None: ...
+
+def best_set(
+    scores: NDArray[np.float64],
+    columns: int,
+    k: int,
+    by_largest: bool,
+    enumerate: bool,
+    control: Control,
+) -> list[tuple[int, int]]: ...
+
+_Tally = tuple[int, int, int, int, int]
+
+@final
+class Model:
+    def __new__(
+        cls,
+        sources: Sequence[tuple[str, NDArray[np.float64]]],
+        rows: int,
+        matches: Sequence[tuple[int, int]],
+        paces: Sequence[tuple[int, int]],
+        sigma: Sequence[float],
+    ) -> Self: ...
+    def fixed(
+        self, n: int, test: str, threshold: float | None, trials: tuple[int, int], control: Control
+    ) -> _Tally: ...
+    def sequential(
+        self,
+        steps: tuple[int, int],
+        low: float,
+        high: float | None,
+        trials: tuple[int, int],
+        control: Control,
+    ) -> _Tally: ...
+    def extremes(
+        self, n: int, trials: tuple[int, int], control: Control
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...
+    def seconds(
+        self, n: int, tests: Sequence[str], repeats: int, control: Control
+    ) -> list[float]: ...

@@ -6,6 +6,7 @@ mod engine;
 mod intern;
 mod scorer;
 mod sequential;
+mod simulate;
 
 use pyo3::exceptions::PyKeyboardInterrupt;
 use pyo3::prelude::*;
@@ -52,5 +53,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<engine::Engine>()?;
     module.add_class::<intern::Interner>()?;
     module.add_class::<sequential::Stream>()?;
+    module.add_class::<simulate::Model>()?;
+    module.add_function(wrap_pyfunction!(simulate::best_set, module)?)?;
     Ok(())
 }

@@ -18,6 +18,9 @@ _COMMANDS = {
     "audit": "ssm_rs._cli.audit",
     "test": "ssm_rs._cli.fixed_test",
     "sequential": "ssm_rs._cli.sequential",
+    "plan": "ssm_rs._cli.plan",
+    "simulate": "ssm_rs._cli.simulate",
+    "figures": "ssm_rs._cli.figures",
 }
 
 

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Iterable, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, field
 from fractions import Fraction
 from typing import Any, cast
 
@@ -13,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssm_rs._checks import finite_number, whole_number
-from ssm_rs._data.arrays import Floats, Histograms, Kind, Samples
+from ssm_rs._data.arrays import Floats, Histograms, Integers, Kind, Samples
 from ssm_rs._data.database import Database
 from ssm_rs._data.symbols import shown
 from ssm_rs._errors import InputError
@@ -22,9 +21,9 @@ from ssm_rs._model.adapt import Distribution, adapt
 from ssm_rs._model.continuous import Continuous, Empirical, Exponential, Normal, Uniform
 from ssm_rs._model.discrete import Categorical, Discrete, tabulate
 from ssm_rs._model.paper import PROBLEMS
+from ssm_rs._scores import PAPER_SIGMA
 from ssm_rs._sequential.pace import ratio, samples_at
 
-PAPER_SIGMA = math.sqrt(0.5)
 MAX_DISTRIBUTIONS = 5000  # theory and simulation hold a number for every pair
 
 # Parameters this close differ by rounding only, as 1 − 0.7 and 0.3 do.
@@ -51,6 +50,7 @@ class Problem:
     alpha: float
     beta: float
     sigma: float
+    _pilot_lengths: Integers | None = field(default=None, compare=False)
 
     def __init__(
         self,
@@ -107,7 +107,9 @@ class Problem:
                 f"ids {first} and {second} have the same distribution in the pilot, so it cannot "
                 "say how much data tells them apart. Collect more, or leave one of them out"
             )
-        return cls(sources, sources, alpha, beta, sigma)
+        problem = cls(sources, sources, alpha, beta, sigma)
+        vars(problem).update(_pilot_lengths=pilot.lengths)
+        return problem
 
     @property
     def kind(self) -> Kind:

@@ -34,9 +34,9 @@ class Unmatched:
         self.scores: Floats = scores[tuple(self.pairs.T)]
         self._alpha, self._beta = problem.alpha, problem.beta
         self._left, self._right = problem._by_side(problem._table[1])
-        shared = (self._left > 0).astype(np.float32) @ (self._right > 0).T.astype(np.float32)
+        self._affinity = (np.sqrt(self._left) @ np.sqrt(self._right).T)[tuple(self.pairs.T)]
         # Samples with no symbol in common have one score, whatever their types.
-        self._disjoint = shared[tuple(self.pairs.T)] == 0
+        self._disjoint = self._affinity == 0
 
     def exponent(self, threshold: float) -> float:
         """E_s: the least cost at which some pair scores `threshold` or less."""
@@ -69,6 +69,17 @@ class Unmatched:
             values[part] = cost + (1 / s - 1) * score
         return values
 
+    def rough(self, s: float) -> Floats:
+        """A lower bound on `penalised` for every pair, at the price of a matrix product.
+
+        With h the Hellinger distance, D ≥ h² and GJS ≥ κ·h², and h obeys the triangle inequality.
+        """
+        total = self._alpha + self._beta
+        pull: float = (1 / s - 1) * min(w * math.log(total / w) for w in (self._alpha, self._beta))
+        return (
+            (2 - 2 * self._affinity - 1e-12) * pull / (1 + pull / self._alpha + pull / self._beta)
+        )
+
     def _least(self, target: Callable[[float], float]) -> float:
         """The least cost, over all pairs, at which the score has come down to target(cost)."""
         best, rivals = math.inf, np.flatnonzero(~self._disjoint)
@@ -76,7 +87,9 @@ class Unmatched:
             s, cost = self._solve(rivals[:1], target)
             best, rivals = min(best, cost), rivals[1:]
             # By duality, one pair's multiplier bounds every other pair's cost from below.
-            bounds = self.penalised(rivals, s) - (1 / s - 1) * target(best)
+            penalty = (1 / s - 1) * target(best)
+            rivals = rivals[self.rough(s)[rivals] - penalty < best]
+            bounds = self.penalised(rivals, s) - penalty
             order = np.argsort(bounds)
             rivals = rivals[order[bounds[order] < best * (1 - 1e-9)]]
         return best
@@ -98,6 +111,8 @@ class Unmatched:
         from scipy.special import expit, kl_div
 
         p, q = self._left[self.pairs[which, 0]], self._right[self.pairs[which, 1]]
+        used = (p + q).any(axis=0)
+        p, q = p[:, used], q[:, used]
         with np.errstate(divide="ignore"):
             log_p, log_q = (np.maximum(s * np.log(side), _LOG_ZERO) for side in (p, q))
         weight = self._alpha / (self._alpha + self._beta)

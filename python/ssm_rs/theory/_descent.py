@@ -125,14 +125,15 @@ def _start(contests: Sequence[Contest], table: Floats, weights: Floats) -> _Sear
     partners = np.tile(np.arange(size), (2, len(contests), 1))
     for at, contest in enumerate(contests):
         own = contest.rows
-        rows[at, : len(own)], used[at, : len(own)] = own, weights[own]
+        rows[at], used[at, : len(own)] = np.resize(own, size), weights[own]
         for partner, pairs in zip(partners, (contest.right, contest.wrong), strict=True):
             for pair in pairs:
                 first, second = map(own.index, pair)
                 partner[at, first], partner[at, second] = second, first
     rows, used, right, wrong = (np.repeat(each, STARTS, axis=0) for each in (rows, used, *partners))
+    possible = table[np.unique(rows)].any(axis=0)
     with np.errstate(divide="ignore"):
-        truth = np.log(table[rows])
+        truth = np.log(table[:, possible][rows])
     count = len(rows)
     searches = _Searches(
         truth, _normalised(truth), used, right, wrong, np.ones(count), np.full(count, np.inf)

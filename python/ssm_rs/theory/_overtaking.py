@@ -29,7 +29,7 @@ def pairwise_exponent(problem: Problem, *, published: bool) -> float:
     The paper gives the two pairs four independent types, even where they share a sequence.
     """
     table, weights = _table(problem)
-    wrong, bounds, meetings = _wrong_pairs(problem)
+    wrong, bounds, meetings = _wrong_pairs(problem, every=False)
     right = [(i, len(problem.left) + j) for i, j in problem.matches]
     if published:
         right = [(i + len(table), j + len(table)) for i, j in right]
@@ -50,7 +50,7 @@ def pairwise_exponent(problem: Problem, *, published: bool) -> float:
 
 def summed_exponent(problem: Problem) -> float:
     """F_f: some other one-to-one set of K pairs sums no higher than the true one."""
-    wrong, bounds, meetings = _wrong_pairs(problem)
+    wrong, bounds, meetings = _wrong_pairs(problem, every=True)
     place = {pair: at for at, pair in enumerate(wrong)}
     rows, k = len(problem.left), len(problem.matches)
     truth = {(i, rows + j) for i, j in problem.matches}
@@ -74,11 +74,16 @@ def _table(problem: Problem) -> tuple[Floats, Floats]:
     return problem._table[1], np.repeat([problem.alpha, problem.beta], sizes)
 
 
-def _wrong_pairs(problem: Problem) -> tuple[list[Pair], Floats, Floats]:
-    """The unmatched pairs as rows of the table, their L, and their cost of equal types."""
+def _wrong_pairs(problem: Problem, *, every: bool) -> tuple[list[Pair], Floats, Floats]:
+    """The unmatched pairs as rows of the table, their L, and their cost of equal types.
+
+    Unless `every` one is wanted, those too dear to win a contest of their own are left out.
+    """
     unmatched = Unmatched(problem)
-    pairs = [(i, len(problem.left) + j) for i, j in unmatched.pairs.tolist()]
-    return pairs, unmatched.penalised(np.arange(len(pairs)), 0.5), unmatched.meeting_costs()
+    meetings = unmatched.meeting_costs()
+    near = np.flatnonzero(every | (unmatched.rough(0.5) / 2 <= meetings.min(initial=math.inf)))
+    pairs = [(i, len(problem.left) + j) for i, j in unmatched.pairs[near].tolist()]
+    return pairs, unmatched.penalised(near, 0.5), meetings[near]
 
 
 def _search(contests: Iterator[Contest], table: Floats, weights: Floats, best: float) -> float:

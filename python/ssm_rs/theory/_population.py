@@ -8,11 +8,14 @@ from typing import Any, cast
 
 import numpy as np
 
+from ssm_rs import _matching
 from ssm_rs._data.arrays import Floats, Kind
+from ssm_rs._data.database import Database
 from ssm_rs._errors import InputError, warn
 from ssm_rs._model.continuous import Density, Empirical
 from ssm_rs._model.discrete import Categorical
-from ssm_rs._model.problem import PAPER_SIGMA, Problem, checked_problem
+from ssm_rs._model.problem import Problem, checked_problem
+from ssm_rs._scores import MMD, PAPER_SIGMA
 
 _ORDER = 24  # nodes a piece; the result is checked against two thirds as many
 _TOLERANCE = 1e-7
@@ -71,7 +74,11 @@ def _only_score(problem: Problem, kind: Kind, other: str) -> float:
 
 def _divergences(problem: Problem) -> Floats:
     left, right = problem._by_side(problem._table[1])
-    return np.array([divergence(row, right, problem.alpha, problem.beta) for row in left])
+    alpha, beta = problem.alpha, problem.beta
+    # The symbols that a left distribution lacks add up in closed form, which spares sparse tables.
+    alone = beta * math.log1p(alpha / beta) * ((left == 0).astype(np.float64) @ right.T)
+    rest = [divergence(row[row > 0], right[:, row > 0], alpha, beta) for row in left]
+    return np.asarray(alone + np.array(rest))
 
 
 def _discrepancies(problem: Problem) -> Floats:
@@ -87,10 +94,8 @@ def _discrepancies(problem: Problem) -> Floats:
 
 
 def _between_samples(sources: list[Empirical], sigma: float) -> Floats:
-    from ssm_rs import MMD, Database, scores
-
     samples = Database.from_sequences([each.values for each in sources])
-    unbiased = scores(samples, samples, score=MMD(sigma))
+    unbiased = _matching.scores(samples, samples, score=MMD(sigma))
     # The estimate leaves out each point's kernel with itself, and its diagonal is what that costs.
     left_out = np.diag(unbiased) / 2
     return np.asarray(np.maximum(unbiased - left_out[:, None] - left_out, 0))

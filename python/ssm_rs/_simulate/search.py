@@ -1,0 +1,140 @@
+"""The search for settings that meet a target error.
+
+Settings are chosen on one seed and must then pass on another, with the whole confidence interval
+under the target, so that luck in the choice does not show as accuracy.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ssm_rs._data.arrays import Floats
+from ssm_rs._simulate.estimate import proportion
+from ssm_rs._simulate.trials import Simulation, Simulator, Threshold
+from ssm_rs.theory._population import smallest_unmatched
+
+_STEP = 1.05  # the resolution of n
+_PATIENCE = 20  # a sequential run that outlasts the fixed test this many times over is a failure
+_STARTS = (0.3, 0.45, 0.6, 0.75, 0.9)  # a sequential test's n, as a share of the fixed test's
+
+
+@dataclass(frozen=True)
+class Search:
+    """Looks for the least data with which a test's Bayesian error is at most `error`."""
+
+    simulator: Simulator
+    error: float
+    trials: int
+    max_n: int
+    seed: int
+
+    def fixed(self, known: bool) -> Simulation | None:
+        """The smallest n of test 1 if K is `known`, and otherwise of test 3 with its threshold."""
+        low, high = self.simulator.least_n - 1, self.simulator.least_n
+        while not self._suffices(high, known):
+            if high == self.max_n:
+                return None
+            low, high = high, min(2 * high, self.max_n)
+        while high > max(low + 1, low * _STEP):
+            middle = (low + high) // 2
+            low, high = (low, middle) if self._suffices(middle, known) else (middle, high)
+        while high <= self.max_n:
+            threshold = None
+            if not known:
+                threshold = _best_cut(*self.simulator.extremes(high, self.trials, self.seed))[0]
+            outcome = self.simulator.run("fixed", high, threshold, self.trials, self.seed + 1)
+            if self._passes(outcome):
+                return outcome
+            high = math.ceil(high * _STEP)
+        return None
+
+    def sequential(self, fixed: Simulation) -> Simulation | None:
+        """Of a range of settings around the `fixed` test's, the one that stops soonest."""
+        last = _PATIENCE * fixed.n + 100
+        hopeful = []
+        for n, threshold in self._candidates(fixed):
+            # A few trials dismiss most settings: those that err too often or stop too late.
+            for trials in self._stages()[:-1]:
+                outcome = self.simulator.run("sequential", n, threshold, trials, self.seed, last)
+                if proportion(_failures(outcome), trials).low > self.error:
+                    break
+                if outcome.stopping_time is None or outcome.stopping_time.low > fixed.n:
+                    break
+            else:
+                if _failures(outcome) <= self.error * trials:
+                    hopeful.append((float(outcome.stopping_time or math.inf), n, threshold))
+        # Looking once, at the fixed test's n, is that test itself.
+        cut = fixed.threshold
+        once = (cut, cut) if isinstance(cut, float) else self._ceiling(fixed.n)
+        for _, n, threshold in sorted([*hopeful, (fixed.n, fixed.n + 1, once)], key=lambda x: x[0]):
+            outcome = self.simulator.run(
+                "sequential", n, threshold, self.trials, self.seed + 1, last
+            )
+            if self._passes(outcome):
+                return outcome
+        return None
+
+    def _stages(self) -> list[int]:
+        return [math.ceil(self.trials / share) for share in (100, 20, 4, 1)]
+
+    def _suffices(self, n: int, known: bool) -> bool:
+        for trials in self._stages():
+            highest, lowest = self.simulator.extremes(n, trials, self.seed)
+            failures = int((highest >= lowest).sum()) if known else _best_cut(highest, lowest)[1]
+            share = proportion(failures, trials)
+            if not share.low <= self.error < share.high:
+                break
+        return share.high <= self.error
+
+    def _passes(self, outcome: Simulation) -> bool:
+        return proportion(_failures(outcome), outcome.trials).high <= self.error
+
+    def _ceiling(self, n: int) -> float:
+        """A threshold above the matched pairs' scores in all but a rare trial."""
+        highest = self.simulator.extremes(n, self._stages()[-2], self.seed)[0]
+        return _rounded(2 * max(float(highest.max()), smallest_unmatched(self.simulator.problem)))
+
+    def _candidates(self, fixed: Simulation) -> Iterator[tuple[int, Threshold]]:
+        """Thresholds come from the spread of the deciding scores at the first look."""
+        closest = smallest_unmatched(self.simulator.problem)
+        for look in sorted({max(round(s * fixed.n), self.simulator.least_n) for s in _STARTS}):
+            highest, lowest = self.simulator.extremes(look, self._stages()[-2], self.seed)
+            if fixed.threshold is None:
+                levels = np.quantile(highest, [0.1, 0.3, 0.55, 0.8])
+                yield from ((look + 1, _rounded(level)) for level in levels if level > 0)
+                continue
+            for share in (self.error / 2, self.error, min(3 * self.error, 0.5)):
+                # Near 0 or the closest unmatched score, a pair would take for ever to leave.
+                low = max(float(np.quantile(lowest, share)), closest / 20)
+                high = min(float(np.quantile(highest, 1 - share)), 0.8 * closest)
+                if low < high:
+                    yield look + 1, (_rounded(low), _rounded(high))
+
+
+def _failures(outcome: Simulation) -> int:
+    return round(float(outcome.bayesian or 0) * outcome.trials) + outcome.unstopped
+
+
+def _rounded(level: float) -> float:
+    """To three digits, so that the printed threshold is the one that was simulated."""
+    return float(f"{level:.3g}")
+
+
+def _best_cut(highest: Floats, lowest: Floats) -> tuple[float, int]:
+    """The threshold that most often lies in [highest, lowest), and how often it does not."""
+    apart = highest < lowest
+    starts, ends = np.sort(highest[apart]), np.sort(lowest[apart])
+    if not starts.size:
+        return 0.0, len(highest)
+
+    def failures(cuts: Floats) -> Floats:
+        inside = np.searchsorted(starts, cuts, "right") - np.searchsorted(ends, cuts, "right")
+        return np.asarray(len(highest) - inside, np.float64)
+
+    best = starts[failures(starts).argmin()]
+    cut = max(_rounded((best + ends[np.searchsorted(ends, best, "right")]) / 2), 0.0)
+    return cut, int(failures(np.array([cut]))[0])
