@@ -97,7 +97,7 @@ def _growth() -> Iterator[Row]:
         scoring, *deciding = simulator.seconds(["fixed", "enumeration", "exhaustive"], 5000, 5)
         ours, enumeration, assignment = (scoring + each for each in deciding)
         yield Row(
-            f"{size} × {size}, K = {k}, T_K = {theory.count_hypotheses(size, size, k):,}, n = 5,000",
+            f"{size} × {size}, K = {k}, T_K = {theory.count_hypotheses(size, size, k):,}",
             duration(ours),
             f"enumeration: {duration(enumeration)}; assignment: {duration(assignment)}",
             f"{enumeration / ours:.3g}×; {assignment / ours:.2f}×",
