@@ -45,8 +45,9 @@ def test_an_explanation_agrees_with_its_result():
     rng = np.random.default_rng(0)
     habits = rng.dirichlet(np.ones(20), 60)
     left, right = (ssm.Database.from_counts(rng.multinomial(300, habits)) for _ in range(2))
-    links = pickle.loads(pickle.dumps(ssm.match(left, right)))
+    links = ssm.match(left, right)
     why = links.explain(*links.pairs[3])
+    assert pickle.loads(pickle.dumps(links)).explain(*links.pairs[3], threads=1) == why
     assert (why.score, why.q_value) == (links.scores[3], links.q_values[3])
     assert pickle.loads(pickle.dumps(why)) == why
 
@@ -101,4 +102,4 @@ def test_displays_keep_ids_and_symbols_as_text():
 def test_ranges_are_named_after_their_columns():
     table = pa.table({"id": [1, 1, 2, 2], "rain": [0.0, 0.0, 5.0, 6.0]})
     side = ssm.Database.from_frame(table)
-    assert "rain 0 " in repr(ssm.match(side, side, k="all", score="mmd").explain(1, 1))
+    assert "rain = 0 " in repr(ssm.match(side, side, k="all", score="mmd").explain(1, 1))

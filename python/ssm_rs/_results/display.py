@@ -22,7 +22,7 @@ _PREVIEW = 10
 def headline(matches: Matches) -> str:
     sizes = f"{len(matches._left_ids):,} left and {len(matches._right_ids):,} right sequences"
     if confidence := matches._confidence:
-        share = f"an estimated false share of at most {100 * confidence.level:.3g}%"
+        share = f"an estimated false share of at most {100 * confidence.level:g}%"
         return f"{counted(len(matches), 'link')} between {sizes}, at {share}"
     return f"{counted(len(matches), 'pair')} between {sizes}"
 
@@ -53,7 +53,9 @@ def facts(matches: Matches, evaluation: Evaluation | None = None) -> list[tuple[
     lines.append(("score", visible(repr(matches.score), 200)))
     if matches.estimated_matches is not None:
         about = counted(round(matches.estimated_matches), "true pair")
-        lines.append(("estimate", f"about {about} in the data"))
+        lines.append(
+            ("estimate", f"about {about} in the data, or more if some look like strangers")
+        )
     if evaluation:
         lines.append(("truth", accuracy(evaluation)))
     return lines
@@ -87,13 +89,20 @@ def accuracy(evaluation: Evaluation) -> str:
 
 def rows(matches: Matches, positions: Iterable[int]) -> list[list[str]]:
     """A header, then the pairs at `positions` as text."""
-    pairs, measures = matches._pairs, matches._measures()
-    table = [["left_id", "right_id", *measures]]
+    pairs = matches._pairs
+    table = [["left_id", "right_id", *matches._measures()]]
     for at in positions:
         ids = matches._left_ids[pairs.left[at]], matches._right_ids[pairs.right[at]]
-        numbers = (cell(column[at].item()) for column in measures.values())
-        table.append([*(visible(id_, 40) for id_ in ids), *numbers])
+        table.append([*(visible(id_, 40) for id_ in ids), *measures(matches, at).values()])
     return table
+
+
+def measures(matches: Matches, at: int) -> dict[str, str]:
+    """One pair's columns after the ids. A q-value is too rough to deserve more digits."""
+    return {
+        name: f"{column[at]:.2g}" if name == "q_value" else cell(column[at].item())
+        for name, column in matches._measures().items()
+    }
 
 
 def as_text(matches: Matches) -> str:

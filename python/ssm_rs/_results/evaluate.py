@@ -98,7 +98,7 @@ def judge(matches: Matches, truth: Any) -> tuple[Evaluation, NDArray[np.bool_]]:
         remedy = "put the left ids first" if swapped else "check that the ids are spelt alike"
         warn(
             f"the truth has {counted(len(absent), 'pair')} with an id that is not in the data, "
-            f"such as {absent[0]!r:.80}. They count as missed; {remedy}"
+            f"first {absent[0]!r:.80}. Such pairs count as missed; {remedy}"
         )
     found = pairs.left * width + pairs.right
     correct = np.isin(found, np.fromiter(present, np.int64, len(present)))

@@ -29,7 +29,10 @@ _RANGES = 8  # for each dimension
 
 @dataclass(frozen=True)
 class ValueRange:
-    """The values from `low` to `high` in the value column numbered `dimension`, from 0."""
+    """The values from `low` to `high` in the value column numbered `dimension`, from 0.
+
+    Where the score takes out a drift between the sides, they are on the left side's scale.
+    """
 
     dimension: int
     low: float
@@ -115,7 +118,6 @@ def _weigh_symbols(
 def _weigh_ranges(
     sides: Sides, compared: Compared, left_rows: Integers, right_rows: Integers
 ) -> tuple[list[Hashable], Floats]:
-    """Ranges are cut on the values as the score sees them, and named in the data's own units."""
     features: list[Hashable] = []
     columns = []
     for dimension in range(compared[0].values.shape[1]):
@@ -128,10 +130,8 @@ def _weigh_ranges(
             for side in (left, right)
         )
         columns.append(_columns(p, q, _lead(_divergence, p, q)))
-        pair = _both(sides, left_rows[0], right_rows[0])
-        given = np.concatenate([measurements(data, row, dimension)[0] for data, row in pair])
         ranges = np.digitize(pooled, edges[:-1]) - 1
-        for held in (given[ranges == index] for index in range(len(edges) - 1)):
+        for held in (pooled[ranges == index] for index in range(len(edges) - 1)):
             features.append(ValueRange(dimension, float(held.min()), float(held.max())))
     return features, np.hstack(columns)
 

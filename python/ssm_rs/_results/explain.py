@@ -6,6 +6,7 @@ import html
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -84,10 +85,10 @@ class Explanation:
             return visible(feature, 40)
         low, high, name = feature.low, feature.high, self._dimensions[feature.dimension]
         if low == high:
-            return f"{name} {low:.12g}"
+            return f"{name} = {low:.12g}"
         # Enough digits to tell the ends apart, also far from the origin.
         digits = 3 + max(1, math.ceil(math.log10(max(abs(low), abs(high)) / (high - low) + 1)))
-        return f"{name} {low:.{digits}g} to {high:.{digits}g}"
+        return f"{name} from {low:.{digits}g} to {high:.{digits}g}"
 
 
 class Explainer:
@@ -101,11 +102,15 @@ class Explainer:
             )
         self._matches, self.sides = matches, matches._sides
         self.runner, self.engine = runner, matches.score._engine(self.sides, runner)
-        self._compared = as_compared(matches.score, self.sides, self.engine.scoring)
+        self.compared = as_compared(matches.score, self.sides, self.engine.scoring)
+
+    @cached_property
+    def _indexes(self) -> tuple[IdIndex, IdIndex]:
+        return IdIndex(self._matches._left_ids), IdIndex(self._matches._right_ids)
 
     def locate(self, left_id: Hashable, right_id: Hashable) -> tuple[int, int]:
         """The positions of two ids that can be compared."""
-        left, right = IdIndex(self._matches._left_ids), IdIndex(self._matches._right_ids)
+        left, right = self._indexes
         i, j = _position("left", left_id, left, right), _position("right", right_id, right, left)
         if self.sides.blocks and self.sides.blocks[0][i] != self.sides.blocks[1][j]:
             raise InputError(
@@ -125,7 +130,7 @@ class Explainer:
             for at in 1 + np.lexsort((right[1:], left[1:], scores[1:]))[:top]
         ]
         rows = (np.append(own, _spread(others)) for own, others in ((i, lefts), (j, rights)))
-        supporting, opposing = weigh(self.sides, self._compared, next(rows), next(rows), top)
+        supporting, opposing = weigh(self.sides, self.compared, next(rows), next(rows), top)
         found = np.flatnonzero((pairs.left == i) & (pairs.right == j))
         q_values = matches.q_values
         return Explanation(

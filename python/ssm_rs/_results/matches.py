@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
     from ssm_rs._data.align import Sides
-    from ssm_rs._results.explain import Explanation
+    from ssm_rs._results.explain import Explainer, Explanation
     from ssm_rs._runner import Progress
     from ssm_rs._scores import Score
 
@@ -44,6 +44,7 @@ class Matches:
     _settings: dict[str, Any]
     _sides: Sides | None
     _confidence: Confidence | None
+    _explainer: Explainer | None = None
 
     def __init__(self) -> None:
         raise TypeError("Matches come from match, nearest, fixed_test and sequential_test")
@@ -96,7 +97,10 @@ class Matches:
 
     @property
     def estimated_matches(self) -> float | None:
-        """How many true pairs the data hold, linked or not. `None` unless chosen by `fdr`."""
+        """How many true pairs the data show, linked or not. `None` unless chosen by `fdr`.
+
+        True pairs that look like strangers cannot be counted, so on hard data it is too low.
+        """
         return self._confidence.estimated_matches if self._confidence else None
 
     @property
@@ -163,13 +167,16 @@ class Matches:
     ) -> Explanation:
         """The `top` symbols or value ranges for and against a pair, and its `top` nearest rivals.
 
-        The pair need not be among the matches, so this also tells why one is missing.
+        The pair need not be among the matches, so this also tells why one is missing. The first
+        call prepares the score again, which can take as long as a search; later calls are quick.
         """
         from ssm_rs._results.explain import Explainer
         from ssm_rs._runner import Runner
 
         top = whole_number("top", top, 1)
-        explainer = Explainer(self, Runner(threads, None))
+        runner, explainer = Runner(threads), self._explainer
+        if explainer is None or explainer.runner.threads != runner.threads:
+            explainer = self._explainer = Explainer(self, runner)
         return explainer.explain(*explainer.locate(left_id, right_id), top)
 
     def report(
@@ -189,6 +196,9 @@ class Matches:
         from ssm_rs._runner import Runner
 
         write_report(self, path, truth, Runner(threads, progress))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_explainer"}
 
     def __repr__(self) -> str:
         return display.as_text(self)

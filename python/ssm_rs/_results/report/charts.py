@@ -47,7 +47,13 @@ def histogram(
 
 
 def plot(
-    series: Sequence[Series], x_label: str, y_label: str, *, percent: bool, height: int = 250
+    series: Sequence[Series],
+    x_label: str,
+    y_label: str,
+    *,
+    percent: bool,
+    height: int = 250,
+    legend: bool = True,
 ) -> str:
     """Series on shared axes, of which the vertical one starts at 0."""
     low, high = min(s.x.min() for s in series), max(s.x.max() for s in series)
@@ -81,17 +87,17 @@ def plot(
         parts.append(f'<path class="{shape} {one.style}" d="M{path}h0"/>')  # h0 draws a lone point
     parts.append(_text((_LEFT + _WIDTH - _RIGHT) / 2, height - 5, x_label, "middle"))
     svg = _svg(parts, height, f"{y_label} against {x_label}")
-    return _legend(y_label, [(s.name, s.style) for s in series]) + svg
+    return (_legend(y_label, [(s.name, s.style) for s in series]) if legend else "") + svg
 
 
 def paired_bars(labels: Sequence[str], left: Floats, right: Floats) -> str:
     """The two sides' shares of each label, one bar above the other."""
     start, step = 150, 19
-    scale = (_WIDTH - start - 80) / max(left.max(), right.max())
+    scale = (_WIDTH - start - 112) / max(left.max(), right.max())
     parts = []
     for row, (label, *shares) in enumerate(zip(labels, left, right, strict=True)):
         y = row * step
-        parts.append(_text(start - 8, y + 11, visible(label, 22), "end"))
+        parts.append(_text(start - 8, y + 11, visible(label, 20), "end"))
         for offset, style, share in zip((0, 7), ("first", "second"), shares, strict=True):
             size = f'width="{share * scale:.1f}" height="7"'
             parts.append(f'<rect class="{style}" x="{start}" y="{y + offset}" {size}/>')

@@ -70,12 +70,12 @@ def _link(
     if matches.tied[at]:
         title += ' <mark class="second">tied</mark>'
     measures = [
-        f"{name.replace('_', '-')} {cell(column[at].item())}"
-        for name, column in matches._measures().items()
+        f"{name.replace('_', '-')} {text}"
+        for name, text in display.measures(matches, at).items()
         if name != "tied"
     ]
     lengths = f"lengths {sides.left.lengths[i]:,} and {sides.right.lengths[j]:,}"
-    chart = _symbols(sides, i, j) if sides.kind == "discrete" else _values(sides, i, j)
+    chart = _symbols(sides, i, j) if sides.kind == "discrete" else _values(explainer, i, j)
     return card(title, aside(", ".join([*measures, lengths])), chart, definitions(_reasons(why)))
 
 
@@ -105,8 +105,8 @@ def _symbols(sides: Sides, i: int, j: int) -> str:
     return chart
 
 
-def _values(sides: Sides, i: int, j: int) -> str:
-    left, right = samples(sides)
+def _values(explainer: Explainer, i: int, j: int) -> str:
+    sides, (left, right) = explainer.sides, explainer.compared
     names, charts = display.dimension_names(sides.left), []
     for dimension, name in enumerate(names[:_DIMENSIONS]):
         pair = {
@@ -119,9 +119,12 @@ def _values(sides: Sides, i: int, j: int) -> str:
         edges = bin_edges(body, int(np.clip(np.sqrt(len(pooled)), 6, 30)))
         series = [histogram(*side, edges, values, share) for side, (values, share) in pair.items()]
         height = 200 if len(names) == 1 else 120
-        charts.append(plot(series, name, "share of observations", percent=True, height=height))
+        labels = name, "share of observations"
+        charts.append(plot(series, *labels, percent=True, height=height, legend=not charts))
     if len(names) > _DIMENSIONS:
         charts.append(aside(f"The first {_DIMENSIONS} of {len(names):,} value columns."))
+    if not np.array_equal(measurements(right, j, 0)[0], measurements(samples(sides)[1], j, 0)[0]):
+        charts.append(aside("The right side is shown with the drift between the sides taken out."))
     return "".join(charts)
 
 
