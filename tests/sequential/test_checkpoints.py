@@ -27,8 +27,8 @@ each_store = pytest.mark.parametrize("name", DIMENSIONS)
 def observations(name, start, stop):
     """Both sides, by arithmetic alone, so that no release of NumPy changes them."""
     side, sequence, step = np.ogrid[:2, :2, start:stop]
-    values = step * (3 + 4 * side) % 11 // 2 + 3 * sequence
-    values = values + 4 * side * (step < 9)
+    values = step * (3 + 4 * side) % 11 // 2 + 9 * sequence
+    values = values + 2 * side * (step < 9)
     if name == "symbols":
         return values**3
     return np.stack([values / (2 + axis) for axis in range(DIMENSIONS[name])], -1)
@@ -37,7 +37,7 @@ def observations(name, start, stop):
 def begun(name):
     """The test that each fixture holds: under way, with observations waiting."""
     kind = "discrete" if name == "symbols" else "continuous"
-    rule = {"k": 2, "threshold": 0.09} if name == "symbols" else {"threshold": (0.01, 0.6)}
+    rule = {"k": 2, "threshold": 0.09} if name == "symbols" else {"threshold": (0.01, 0.2)}
     test = ssm.SequentialTest(*IDS, kind=kind, n=6, beta=5 / 6, trace=4, **rule)
     assert not test.update(*observations(name, 0, 12)).stopped
     return test
