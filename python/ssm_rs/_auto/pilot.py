@@ -20,12 +20,16 @@ _VALUES, _LEAST_LENGTH = 400_000, 64
 
 @dataclass(frozen=True)
 class Pilot:
-    """Some sequences of each side, with their lengths and blocks."""
+    """Some sequences of each side, with their lengths and blocks.
+
+    `overlap` is the share of the smaller sample's partners that the other is expected to hold.
+    """
 
     left: Histograms | Samples
     right: Histograms | Samples
     lengths: tuple[Integers, Integers]
     blocks: tuple[Integers, Integers] | None
+    overlap: float
 
 
 def draw(sides: Sides) -> Pilot:
@@ -40,7 +44,9 @@ def draw(sides: Sides) -> Pilot:
     ours, theirs = (np.sort(np.argsort(key)[:wanted]) for key in keys)
     left, right = take(sides.left_data, ours, _VALUES), take(sides.right_data, theirs, _VALUES)
     blocks = None if sides.blocks is None else (sides.blocks[0][ours], sides.blocks[1][theirs])
-    return Pilot(left, right, (_lengths(left), _lengths(right)), blocks)
+    return Pilot(
+        left, right, (_lengths(left), _lengths(right)), blocks, min(1, wanted / max(sizes))
+    )
 
 
 def take(data: Histograms | Samples, rows: Integers, values: int) -> Histograms | Samples:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -18,7 +18,7 @@ from ssm_rs._auto.vectors import engine_for, product
 from ssm_rs._confidence.estimate import true_links
 from ssm_rs._confidence.margins import measure
 from ssm_rs._data.align import Sides
-from ssm_rs._data.arrays import Histograms, Samples
+from ssm_rs._data.arrays import Histograms, Integers, Samples
 from ssm_rs._engine import Product
 from ssm_rs._errors import logger
 from ssm_rs._runner import Runner
@@ -34,6 +34,9 @@ _OWN_BANDWIDTHS = 4
 
 _LEAST_CELLS = 4
 
+# So many true links are not chance.
+_CLEAR = 20
+
 
 def choose(sides: Sides, runner: Runner) -> Score:
     """The score that links these two sides best, as far as the data alone can tell."""
@@ -42,6 +45,15 @@ def choose(sides: Sides, runner: Runner) -> Score:
         return _profile(pilot, local)
     require_two_samples(sides)
     return _density(*samples(sides), pilot, local)
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """How a score did: its merit, its estimated true links, and its links, each as one number."""
+
+    merit: float
+    true: float
+    links: Integers
 
 
 class _Search(Generic[S]):
@@ -53,21 +65,33 @@ class _Search(Generic[S]):
         self.best: S = start
         self._inputs: Callable[[S], Product] = inputs
         self._pilot, self._runner = pilot, runner
-        self._merits: dict[S, float] = {}
+        self._trials: dict[S, _Trial] = {}
 
-    def merit(self, score: S) -> float:
-        """The mean of two counts of links: all mutual first choices, and those beyond chance."""
-        if score not in self._merits:
+    def trial(self, score: S) -> _Trial:
+        if score not in self._trials:
             engine = engine_for(self._inputs(score), score.hubs, self._runner, self._pilot.blocks)
             margins = measure(engine, *self._pilot.lengths, self._runner)
-            self._merits[score] = (len(margins.links) + true_links(margins)) / 2
-            logger.debug("%r has merit %.1f", score, self._merits[score])
-        return self._merits[score]
+            true = true_links(margins)
+            # The count of mutual first choices is the steadier guide, but where a sample lacks
+            # most partners it is mainly chance.
+            merit = self._pilot.overlap * len(margins.links) + true / 4
+            logger.debug("%r has merit %.1f on the pilot", score, merit)
+            self._trials[score] = _Trial(
+                merit, true, margins.left * engine.shape[1] + margins.right
+            )
+        return self._trials[score]
 
-    def consider(self, scores: Iterable[S]) -> bool:
-        """Move to the best of `scores` if it gains more than a link, and say whether it did."""
-        rival = max(scores, key=self.merit, default=self.best)
-        if better := self.merit(rival) > self.merit(self.best) + 1:
+    def consider(self, scores: Iterable[S], deviations: float = 0) -> bool:
+        """Move to the best of `scores` if it gains enough, and say whether it did.
+
+        Enough is over one link, and `deviations` times what chance would gain (McNemar's test).
+        """
+        if self.trial(self.best).true > min(map(len, self._pilot.lengths)) - 1:
+            return False
+        rival = max(scores, key=lambda score: self.trial(score).merit, default=self.best)
+        new, old = self.trial(rival), self.trial(self.best)
+        chance = self._pilot.overlap * math.sqrt(len(np.setxor1d(new.links, old.links)))
+        if better := new.merit - old.merit > max(1, deviations * chance):
             self.best = rival
         return better
 
@@ -77,7 +101,7 @@ def _profile(pilot: Pilot, runner: Runner) -> Profile:
     assert isinstance(left, Histograms)
     assert isinstance(right, Histograms)
     search = _Search(Profile(), lambda score: product(left, right, score.rarity), pilot, runner)
-    search.consider(Profile(rarity) for rarity in (0, 1))
+    search.consider([Profile(0), Profile(1)], deviations=2)
     search.consider([replace(search.best, hubs=False)])
     return search.best
 
@@ -106,18 +130,23 @@ def _density(left: Samples, right: Samples, pilot: Pilot, runner: Runner) -> Den
         limits = scale.spreads / finest, scale.spreads
         return [replace(search.best, sigma=_rounded(np.clip(w, *limits))) for w in widths]
 
-    def drifts() -> list[Density]:
-        enough = min(map(len, pilot.lengths)) >= _DRIFT_SEQUENCES
-        return [replace(search.best, drift=not search.best.drift)] if enough else []
+    def settle_drift() -> None:
+        if min(map(len, pilot.lengths)) >= _DRIFT_SEQUENCES:
+            search.best = replace(search.best, drift=False)
+            search.consider([replace(search.best, drift=True)])
 
-    search.consider(drifts())
-    search.consider(scaled(*4.0 ** np.arange(-10, 2)[::-1]))
+    settle_drift()
+    for score in scaled(4, *0.25 ** np.arange(1, 9)):
+        # Fine structure may show at no wider bandwidth, so go on until a clear peak is passed.
+        finer = np.less(score.sigma, search.best.sigma).all()
+        if not search.consider([score]) and finer and search.trial(search.best).true >= _CLEAR:
+            break
     search.consider(scaled(2, 1 / 2))
     if 1 < len(scale.spreads) <= _OWN_BANDWIDTHS:
         for axis in np.eye(len(scale.spreads)):
             while search.consider(scaled(4**axis, 4**-axis)):
                 pass
-    search.consider(drifts())
+    settle_drift()
     search.consider([replace(search.best, hubs=False)])
     return search.best
 

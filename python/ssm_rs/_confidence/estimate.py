@@ -13,48 +13,65 @@ from ssm_rs._confidence.margins import Margins
 from ssm_rs._data.arrays import Floats
 
 # The table is trusted at margins that leave it this many doubles, and extrapolated above them.
+# Any one choice is noisy, so three are averaged.
+_EDGES = (5, 10, 20)
+
+# Means of fewer margins than this say nothing about dependence.
 _ENOUGH = 10
+
+# The tail's scale rests on this many observations at most: real tails are heavier than exponential.
+_MOST_WEIGHT = 10
 
 # The weight, in decoys, of what the gaps between rivals say about the tail.
 _GAPS_WEIGHT = 6
 
+# The strongest link is picked from all and lies furthest out on the tail, so it counts for less.
+_FIRST_LINK = 0.25
+
 
 def false_links(margins: Margins) -> Floats:
     """For each link, the expected number of false links with at least its margin."""
-    links, doubles = margins.links, margins.doubles
-    singles = np.concatenate(margins.singles)
-    edge = float(doubles[-_ENOUGH - 1]) if len(doubles) > _ENOUGH else 0.0
-    cuts = np.minimum(links, edge)
-    left, right, both = (
-        len(decoys) - np.searchsorted(decoys, cuts) + 1 for decoys in (*margins.singles, doubles)
-    )
-    counted = _dependence(singles, doubles) * left * right / both
-    scale, weight = _tail(singles[singles > edge] - edge, margins)
-    # An exponential tail, averaged over what `weight` observations leave open about its scale.
-    return np.asarray(counted * (1 + (links - cuts) / (weight * scale)) ** -weight)
+    logs = [_log_table(margins, edge) for edge in _EDGES]
+    return np.asarray(_dependence(margins) * np.exp(np.mean(logs, axis=0)))
 
 
 def q_values(margins: Margins) -> Floats:
     """For each link, the least estimated false share of a cut that keeps it."""
     links = margins.links
-    kept = np.searchsorted(-links, -links, side="right")
-    shares = np.minimum.accumulate((false_links(margins) / kept)[::-1])[::-1]
-    return np.clip(shares, np.finfo(float).tiny, 1)
+    kept = np.searchsorted(-links, -links, side="right") - 1 + _FIRST_LINK
+    return np.minimum.accumulate((false_links(margins) / kept)[::-1])[::-1].clip(max=1)
 
 
 def true_links(margins: Margins) -> float:
-    """The estimated number of true links, at the cut that shows the most."""
-    excess = np.arange(1, len(margins.links) + 1) - false_links(margins)
-    return float(excess.max(initial=0))
+    """The estimated number of true links, at the best cut among those where most are true."""
+    false = false_links(margins)
+    true = np.arange(1, len(false) + 1) - false
+    return float(true[true > false].max(initial=0))
 
 
-def _dependence(singles: Floats, doubles: Floats) -> float:
+def _log_table(margins: Margins, least_doubles: int) -> Floats:
+    """The log of the table's unseen cell at each link's margin. Each count has one added."""
+    links, doubles = margins.links, margins.doubles
+    edge = doubles[-least_doubles - 1] if len(doubles) > least_doubles else 0
+    cuts = np.minimum(links, edge)
+    left, right, both = (
+        len(decoys) - np.searchsorted(decoys, cuts) + 1 for decoys in (*margins.singles, doubles)
+    )
+    singles = np.concatenate(margins.singles)
+    scale, weight = _tail(singles[singles > edge] - edge, margins)
+    # An exponential tail, averaged over what `weight` observations leave open about its scale.
+    thinning = weight * np.log1p((links - cuts) / (weight * scale))
+    return np.asarray(np.log(left * right / both) - thinning)
+
+
+def _dependence(margins: Margins) -> float:
     """By how much the table falls short: a factor from 1 to 2.
 
     It is exact where the better choices are true partners, and singles and doubles then have like
     margins. It is half the truth among strangers, where doubles have 2/3 of the singles' margins,
     and among interchangeable twins, where they have far larger ones.
     """
+    singles, doubles = np.concatenate(margins.singles), margins.doubles
     if min(len(singles), len(doubles)) < _ENOUGH:
         return 2
     unlike = abs(np.log(doubles.mean() / singles.mean()) / np.log(2 / 3))
@@ -66,8 +83,11 @@ def _tail(excesses: Floats, margins: Margins) -> tuple[float, float]:
 
     At the slowest, among strangers, that is twice the singles' scale.
     """
-    weight = min(len(margins.chance), _GAPS_WEIGHT) or 1
     # With no gap to go by, assume distributions along a line, where chance margins are largest.
-    prior = float(margins.chance.mean()) if len(margins.chance) else 1.0
+    weight, prior = _MOST_WEIGHT, 1.0
+    if len(margins.chance):
+        weight, prior = min(len(margins.chance), _GAPS_WEIGHT), float(margins.chance.mean())
     total = weight + len(excesses)
-    return max((weight * prior + 2 * excesses.sum()) / total, margins.grain), total
+    return max((weight * prior + 2 * excesses.sum()) / total, margins.grain), min(
+        total, _MOST_WEIGHT
+    )
