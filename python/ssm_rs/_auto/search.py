@@ -34,6 +34,9 @@ _OWN_BANDWIDTHS = 4
 
 _LEAST_CELLS = 4
 
+# In a merit, the weight of an estimated true link beside that of a mutual first choice.
+_TRUE_WEIGHT = 0.25
+
 # So many true links are not chance.
 _CLEAR = 20
 
@@ -74,7 +77,7 @@ class _Search(Generic[S]):
             true = true_links(margins)
             # The count of mutual first choices is the steadier guide, but where a sample lacks
             # most partners it is mainly chance.
-            merit = self._pilot.overlap * len(margins.links) + true / 4
+            merit = self._pilot.overlap * len(margins.links) + _TRUE_WEIGHT * true
             logger.debug("%r has merit %.1f on the pilot", score, merit)
             self._trials[score] = _Trial(
                 merit, true, margins.left * engine.shape[1] + margins.right
@@ -90,7 +93,8 @@ class _Search(Generic[S]):
             return False
         rival = max(scores, key=lambda score: self.trial(score).merit, default=self.best)
         new, old = self.trial(rival), self.trial(self.best)
-        chance = self._pilot.overlap * math.sqrt(len(np.setxor1d(new.links, old.links)))
+        weight = self._pilot.overlap + _TRUE_WEIGHT
+        chance = weight * math.sqrt(len(np.setxor1d(new.links, old.links)))
         if better := new.merit - old.merit > max(1, deviations * chance):
             self.best = rival
         return better
