@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -51,16 +52,17 @@ def test_ids_are_text_on_a_terminal_and_exact_in_a_pipe(run, folder):
     assert "\x1b" not in piped.stderr
 
 
-def test_a_bar_shows_progress_and_ctrl_c_ends_the_run(folder):
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_bar_shows_progress_and_a_signal_ends_the_run_cleanly(folder, stop):
     values = np.random.default_rng(0).normal(size=(60_000, 6))
     rows = "".join(f"{n % 2},{','.join(map(str, row))}\n" for n, row in enumerate(values.round(3)))
     (folder / "long.csv").write_text("id,a,b,c,d,e,f\n" + rows)
     with on_terminal("test long.csv long.csv --k 1 --threads 1 -o links.csv") as (process, shown):
         assert any("━".encode() in chunk for chunk in shown)
-        process.send_signal(signal.SIGINT)
+        process.send_signal(stop)
         rest = b"".join(shown)
-        assert process.wait() == 130
-    assert b"Interrupted" in rest
+        assert process.wait() == 128 + stop
+    assert b"\x1b[?25h" in rest  # the cursor is shown again
     assert b"Traceback" not in rest
     assert not (folder / "links.csv").exists()
 
@@ -73,6 +75,14 @@ def test_a_reader_that_leaves_early_is_no_failure(folder):
         process.stdout.close()
         assert b"Error" not in process.stderr.read()
     assert process.returncode == 0
+
+
+@pytest.mark.parametrize(("closed", "status"), [(">&-", 2), ("2>&-", 0)])
+def test_a_closed_stream_spills_nothing_into_the_other(folder, closed, status):
+    line = f"{shlex.join(COMMAND)} test a.csv b.csv --k 3 {closed}"
+    done = subprocess.run(line, shell=True, capture_output=True, text=True)
+    assert done.returncode == status
+    assert len(done.stdout.splitlines()) == (0 if status else 4)
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="no device that is always full")

@@ -103,3 +103,10 @@ def test_ranges_are_named_after_their_columns():
     table = pa.table({"id": [1, 1, 2, 2], "rain": [0.0, 0.0, 5.0, 6.0]})
     side = ssm.Database.from_frame(table)
     assert "rain = 0 " in repr(ssm.match(side, side, k="all", score="mmd").explain(1, 1))
+
+
+def test_what_only_one_sequence_has_never_speaks_for_the_pair():
+    others = ["c" * 20] * 5
+    links = ssm.match(["a" * 20, *others], ["a" * 19 + "c", *others], k="all", score="js")
+    assert [one.feature for one in links.explain(0, 0).supporting] == ["a"]
+    assert "linked by a tie" in repr(links.explain(*links.pairs[0]))

@@ -122,3 +122,15 @@ def test_a_failed_report_leaves_the_old_page(tmp_path):
     with pytest.raises(ssm.InputError, match="truth must be"):
         ssm.match(*shoppers(5), k=2, score="js").report(path, truth=5)
     assert [(p, p.read_text()) for p in tmp_path.iterdir()] == [(path, "yesterday")]
+
+
+def test_a_sequential_result_has_a_report_with_or_without_its_data(page_of):
+    left, right = {"a": "x" * 40, "b": "y" * 40}, {"c": "x" * 40, "d": "z" * 40}
+    rule = {"n": 10, "threshold": 0.1, "k": 1}
+    assert "Strongest links" in page_of(ssm.sequential_test(left, right, **rule)).texts
+    stream = ssm.SequentialTest(list(left), list(right), kind="discrete", **rule)
+    assert "No decision" in page_of(stream.update(left=left)).text
+    decided = stream.update(right=right)
+    assert {"a", "c"} <= set(page_of(decided).texts)
+    with pytest.raises(ssm.InputError, match="stream"):
+        decided.explain("a", "c")

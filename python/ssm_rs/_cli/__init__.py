@@ -1,7 +1,12 @@
 """The `ssm-rs` command."""
 
+import contextlib
 import importlib
+import signal
+import sys
+import threading
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import click
@@ -37,7 +42,7 @@ class _Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _unwinding_on_sigterm():
             warnings.simplefilter("default", MatchWarning)
             warnings.showwarning = show_warning
             try:
@@ -51,6 +56,19 @@ class _Commands(click.Group):
             except KeyboardInterrupt:
                 say("Interrupted.")
                 ctx.exit(130)
+
+
+@contextlib.contextmanager
+def _unwinding_on_sigterm() -> Iterator[None]:
+    """Let a job that its scheduler stops remove its temporary files, as after Ctrl-C."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
 
 
 @click.group(

@@ -22,7 +22,7 @@ def demo_files() -> dict[str, bytes]:
     rng = np.random.default_rng(0)
     people = _STAYERS + 2 * _PASSERS
     habits = _habits(rng, people)
-    visits = rng.lognormal(np.log(90), 0.45, people)
+    visits = rng.lognormal(np.log(50), 0.7, people)
     cards = [f"card-{number:04d}" for number in rng.choice(10_000, people, replace=False)]
     tokens = [f"tok-{number:06x}" for number in rng.choice(16**6, people, replace=False)]
     first, second = slice(None, -_PASSERS), slice(_PASSERS, None)
@@ -56,6 +56,6 @@ def _month(
     payments = []
     for name, usual, expected in zip(names, habits, visits, strict=True):
         this_month = rng.dirichlet(_STEADINESS * usual + 0.01)
-        shops = rng.choice(len(_SHOPS), size=20 + rng.poisson(expected), p=this_month)
+        shops = rng.choice(len(_SHOPS), size=6 + rng.poisson(expected), p=this_month)
         payments += [(name, _SHOPS[shop]) for shop in shops]
     return [payments[at] for at in rng.permutation(len(payments))]

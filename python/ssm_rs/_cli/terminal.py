@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 
 def say(*lines: str) -> None:
     """Print lines on standard error, with any control characters in them spelt out."""
-    with contextlib.suppress(BrokenPipeError):
-        click.echo("\n".join(map(visible, lines)), file=sys.stderr)
+    with contextlib.suppress(OSError):  # a message that cannot be shown must not cost the result
+        click.echo("\n".join(map(visible, lines)), err=True)
 
 
 def show_warning(message: Warning | str, *_: object, **__: object) -> None:
@@ -37,7 +37,7 @@ def shown_warnings() -> list[str]:
 
 def wants_progress() -> bool:
     """Bars are for people, and would litter a log."""
-    return sys.stderr.isatty()
+    return sys.stderr is not None and sys.stderr.isatty()
 
 
 def busy(activity: str) -> contextlib.AbstractContextManager[object]:
@@ -55,6 +55,8 @@ def print_table(table: pa.Table) -> None:
 
     from ssm_rs._results.write import write_csv
 
+    if sys.stdout is None:
+        raise InputError("standard output is closed: name a file for the result with -o")
     if sys.stdout.isatty():
         for index, field in enumerate(table.schema):
             if pa.types.is_string(field.type):

@@ -69,6 +69,7 @@ def weigh(
     features, columns = weigh_features(sides, compared, left_rows, right_rows)
     weights = columns[-1]
     weights[np.abs(weights) < 1e-14] = 0  # rounding is not evidence
+    weights[(weights > 0) & (columns[:2].min(axis=0) == 0)] = 0  # nor is what only one of them has
     weights /= np.abs(weights).sum() or 1
 
     def strongest(signed: Floats) -> list[Evidence]:

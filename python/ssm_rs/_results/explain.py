@@ -38,7 +38,7 @@ class Rival:
 class Explanation:
     """The evidence on one pair, strongest first, and its `rivals`, closest first.
 
-    `linked` says whether the pair is in the result, and `q_value` is its own if it has one.
+    `linked` says whether the pair is in the result. If so, `tied` and `q_value` are as there.
     """
 
     __module__ = "ssm_rs"
@@ -47,6 +47,7 @@ class Explanation:
     right_id: Hashable
     score: float
     linked: bool
+    tied: bool
     q_value: float | None
     supporting: list[Evidence]
     opposing: list[Evidence]
@@ -62,7 +63,7 @@ class Explanation:
         return display.notebook_block(f"<p><b>{html.escape(self._headline())}</b></p>{tables}")
 
     def _headline(self) -> str:
-        verdict = "linked" if self.linked else "not linked"
+        verdict = "linked by a tie" if self.tied else "linked" if self.linked else "not linked"
         q_value = "" if self.q_value is None else f", q-value {self.q_value:.2g}"
         ids = f"{visible(self.left_id, 40)} and {visible(self.right_id, 40)}"
         return f"{ids}: {verdict}, score {cell(self.score)}{q_value}"
@@ -138,6 +139,7 @@ class Explainer:
             right_id=matches._right_ids[j],
             score=float(scores[0]),
             linked=bool(len(found)),
+            tied=bool(pairs.tied[found].any()),
             q_value=float(q_values[found[0]]) if len(found) and q_values is not None else None,
             supporting=supporting,
             opposing=opposing,

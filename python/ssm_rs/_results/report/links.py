@@ -81,14 +81,19 @@ def _link(
 
 def _reasons(why: Explanation) -> list[tuple[str, str]]:
     reasons = [
-        (label, "; ".join(map(why._label, evidence)))
+        (label, "; ".join(_isolated(why._label(one)) for one in evidence))
         for label, evidence in (("for", why.supporting), ("against", why.opposing))
         if evidence
     ]
     for rival in why.rivals[:1]:
-        ids = f"{visible(rival.left_id, 40)} ↔ {visible(rival.right_id, 40)}"
+        ids = " ↔ ".join(_isolated(visible(id_, 40)) for id_ in (rival.left_id, rival.right_id))
         reasons.append(("rival", f"{ids}, score {cell(rival.score)}"))
     return reasons
+
+
+def _isolated(text: str) -> str:
+    """Keep right-to-left text from changing places with its neighbours."""
+    return text if text.isascii() else f"\N{FIRST STRONG ISOLATE}{text}\N{POP DIRECTIONAL ISOLATE}"
 
 
 def _symbols(sides: Sides, i: int, j: int) -> str:

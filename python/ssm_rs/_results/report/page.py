@@ -91,7 +91,7 @@ it as you would share them.</footer>
 def _key_figures(matches: Matches, evaluation: Evaluation | None) -> dict[str, str]:
     found = {"pairs returned": f"{len(matches):,}"}
     if matches.estimated_matches is not None:
-        found["true pairs in sight, estimated"] = f"{matches.estimated_matches:,.0f}"
+        found["true pairs, estimated"] = f"{matches.estimated_matches:,.0f}+"
     if matches.q_values is not None and len(matches):
         found["false share, estimated"] = percent(matches.q_values.max())
     if evaluation and evaluation.returned:
