@@ -8,7 +8,7 @@ pub mod data;
 pub mod engine;
 pub mod error;
 pub mod exhaustive;
-pub mod intern;
+pub mod ingest;
 #[cfg(feature = "python")]
 mod python;
 pub mod run;

@@ -3,7 +3,7 @@
 mod cluster;
 mod control;
 mod engine;
-mod intern;
+mod ingest;
 mod scorer;
 mod sequential;
 mod simulate;
@@ -51,7 +51,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<control::Control>()?;
     module.add_class::<scorer::Scorer>()?;
     module.add_class::<engine::Engine>()?;
-    module.add_class::<intern::Interner>()?;
+    module.add_class::<ingest::Interner>()?;
+    module.add_function(wrap_pyfunction!(ingest::next_places, module)?)?;
     module.add_class::<sequential::Stream>()?;
     module.add_class::<simulate::Model>()?;
     module.add_function(wrap_pyfunction!(simulate::best_set, module)?)?;

@@ -1,14 +1,14 @@
-//! The table readers' numbering of ids and symbols.
+//! The table readers' numbering and grouping of rows.
 
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadwriteArray1};
 use pyo3::prelude::*;
 
-use crate::intern;
+use crate::ingest;
 
 /// Numbers byte strings by first appearance.
 #[pyclass(module = "ssm_rs._core")]
 #[derive(Default)]
-pub struct Interner(intern::Interner);
+pub struct Interner(ingest::Interner);
 
 #[pymethods]
 impl Interner {
@@ -33,7 +33,23 @@ impl Interner {
         &mut self,
         py: Python<'py>,
     ) -> (Bound<'py, PyArray1<u8>>, Bound<'py, PyArray1<usize>>) {
-        let (data, offsets) = std::mem::take(&mut self.0).into_parts();
-        (data.into_pyarray(py), offsets.into_pyarray(py))
+        let strings = std::mem::take(&mut self.0).into_strings();
+        (
+            strings.bytes.into_pyarray(py),
+            strings.offsets.into_pyarray(py),
+        )
     }
+}
+
+/// The place of each row, taken from `next[id]`, which then moves on by one.
+#[pyfunction]
+pub fn next_places<'py>(
+    py: Python<'py>,
+    ids: PyReadonlyArray1<'py, u32>,
+    mut next: PyReadwriteArray1<'py, i64>,
+) -> PyResult<Bound<'py, PyArray1<i64>>> {
+    let (ids, next) = (ids.as_slice()?, next.as_slice_mut()?);
+    Ok(py
+        .detach(|| ingest::next_places(ids, next))?
+        .into_pyarray(py))
 }
