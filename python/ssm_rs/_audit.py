@@ -14,6 +14,7 @@ from ssm_rs._data.database import Database
 from ssm_rs._errors import InputError, warn
 from ssm_rs._matching import match
 from ssm_rs._results import display
+from ssm_rs._results.evaluate import IdIndex
 from ssm_rs._results.matches import Matches
 from ssm_rs._results.text import aligned, counted, percent
 from ssm_rs._runner import Progress, Runner
@@ -158,8 +159,7 @@ def _outcomes(matches: Matches) -> tuple[Integers, NDArray[np.bool_]]:
     """For each link, the whole length of its left sequence and whether it re-identifies it."""
     sides, pairs = matches._sides, matches._pairs
     assert sides is not None
-    position = {id_: at for at, id_ in enumerate(matches._right_ids)}
-    partners = np.array([position[id_] for id_ in matches._left_ids])[pairs.left]
+    partners = IdIndex(matches._right_ids).find_all(matches._left_ids)[pairs.left]
     lengths = sides.left.lengths[pairs.left] + sides.right.lengths[partners]
     return lengths, (pairs.right == partners) & ~pairs.tied
 

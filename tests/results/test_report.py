@@ -3,7 +3,7 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import ssm_rs as ssm
@@ -97,12 +97,13 @@ def test_a_report_with_no_links_says_why(page_of):
     assert "--k all" in page.text
 
 
-values = st.sampled_from([0.0, 1.0, -2.5, 1e-300, 1e12, 1.7e9, 1.7e9 + 1e-6, 1e150, -1e150])
+values = st.sampled_from([0.0, 1.0, -2.5, 5e-324, 1e-280, 1e12, 1.7e9, 1.7e9 + 1e-6, 1e150, -1e150])
 measurements = st.lists(st.lists(values, min_size=2, max_size=5), min_size=1, max_size=3)
 texts = st.lists(st.text("ab", min_size=1, max_size=4), min_size=1, max_size=3)
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::ssm_rs.MatchWarning")
+@example(([[0.0, 5e-324]], [[0.0, 0.0]]))
 @given(st.tuples(measurements, measurements) | st.tuples(texts, texts))
 def test_degenerate_data_still_give_a_sound_page(page_of, sides):
     links = ssm.match(*sides, k="all", score=None)

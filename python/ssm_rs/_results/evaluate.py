@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ssm_rs._data.arrays import Integers
 from ssm_rs._errors import InputError, warn
 from ssm_rs._results.text import counted
 
@@ -50,7 +51,6 @@ class IdIndex:
     """Finds an id's position, by its text if need be: a file says "7" where a frame has 7."""
 
     def __init__(self, ids: Sequence[Hashable]) -> None:
-        self._ids = ids
         self._exact = {id_: position for position, id_ in enumerate(ids)}
         self._by_text: dict[str, int] | None = None
 
@@ -60,6 +60,10 @@ class IdIndex:
         if self._by_text is None:
             self._by_text = {str(known): position for known, position in self._exact.items()}
         return self._by_text.get(str(id_))
+
+    def find_all(self, ids: Sequence[Hashable]) -> Integers:
+        """Each id's position, or −1."""
+        return np.fromiter((-1 if at is None else at for at in map(self.find, ids)), np.int64)
 
 
 def true_pairs(truth: Any) -> list[IdPair]:
@@ -85,21 +89,16 @@ def true_pairs(truth: Any) -> list[IdPair]:
 def judge(matches: Matches, truth: Any) -> tuple[Evaluation, NDArray[np.bool_]]:
     """The evaluation of a result, and which of its pairs are true."""
     left, right = IdIndex(matches._left_ids), IdIndex(matches._right_ids)
-    pairs, width = matches._pairs, len(matches._right_ids)
-    present, absent = set(), []
-    for left_id, right_id in dict.fromkeys(true_pairs(truth)):
-        i, j = left.find(left_id), right.find(right_id)
-        if i is None or j is None:
-            absent.append((left_id, right_id))
-        else:
-            present.add(i * width + j)
-    if absent:
+    listed, width = true_pairs(truth), len(matches._right_ids)
+    i, j = (index.find_all([pair[at] for pair in listed]) for at, index in enumerate((left, right)))
+    known = (i >= 0) & (j >= 0)
+    present = np.unique((i * width + j)[known])
+    if absent := list(dict.fromkeys(listed[at] for at in np.flatnonzero(~known))):
         swapped = all(left.find(b) is not None and right.find(a) is not None for a, b in absent)
         remedy = "put the left ids first" if swapped else "check that the ids are spelt alike"
         warn(
             f"the truth has {counted(len(absent), 'pair')} with an id that is not in the data, "
             f"first {absent[0]!r:.80}. Such pairs count as missed; {remedy}"
         )
-    found = pairs.left * width + pairs.right
-    correct = np.isin(found, np.fromiter(present, np.int64, len(present)))
+    correct = np.isin(matches._pairs.left * width + matches._pairs.right, present)
     return Evaluation(int(correct.sum()), len(correct), len(present) + len(absent)), correct

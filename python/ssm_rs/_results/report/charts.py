@@ -14,6 +14,7 @@ from ssm_rs._results.text import visible
 
 _WIDTH = 460
 _LEFT, _RIGHT, _TOP, _BOTTOM = 52, 16, 8, 40  # margins around the axes
+_TINY = 1e-290  # a narrower span cannot be divided into bins and ticks
 _POINTS = 400  # more than a chart this wide can show
 
 
@@ -32,8 +33,9 @@ def bin_edges(values: Floats, bins: int) -> Floats:
     """Even bins over the finite `values`, wide enough to draw even if those are all equal."""
     finite = values[np.isfinite(values)]
     low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 0.0)
-    if high - low <= 1e-12 * abs(high):
-        low, high = low - (abs(low) / 100 or 1), high + (abs(high) / 100 or 1)
+    if high - low <= 1e-12 * abs(high) + _TINY:
+        margin = abs(high) / 100 if abs(high) > _TINY else 1
+        low, high = low - margin, high + margin
     return np.linspace(low, high, bins + 1)
 
 
