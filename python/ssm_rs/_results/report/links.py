@@ -112,7 +112,8 @@ def _symbols(sides: Sides, i: int, j: int) -> str:
 
 def _values(explainer: Explainer, i: int, j: int) -> str:
     sides, (left, right) = explainer.sides, explainer.compared
-    names, charts = display.dimension_names(sides.left), []
+    names = display.dimension_names(sides.left)
+    charts: list[str] = []
     for dimension, name in enumerate(names[:_DIMENSIONS]):
         pair = {
             ("left", "first"): measurements(left, i, dimension),
