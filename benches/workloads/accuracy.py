@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from harness import REAL_DATA, THREADS, Row
 from pyarrow import compute, csv
 
 import ssm_rs as ssm
+from harness import REAL_DATA, THREADS, Row
 
 LEVEL, PRECISION, FEW, DRAWS = 0.1, 0.85, 5, 5
 
@@ -94,9 +94,13 @@ def _least(share: float, least: float | None) -> tuple[str, bool | None]:
     return ("", None) if least is None else (f"≥ {least:.0%}", share >= least)
 
 
+def _precision(links: ssm.Matches, truth: Truth) -> float:
+    return len(set(links.pairs) & set(truth)) / len(links)
+
+
 def _precise(links: ssm.Matches, truth: Truth) -> bool:
-    return len(links) <= FEW or links.evaluate(truth).precision >= PRECISION
+    return len(links) <= FEW or _precision(links, truth) >= PRECISION
 
 
 def _described(links: ssm.Matches, truth: Truth) -> str:
-    return f"{len(links)} ({links.evaluate(truth).precision:.2f})" if len(links) else "0"
+    return f"{len(links)} ({_precision(links, truth):.2f})" if len(links) else "0"

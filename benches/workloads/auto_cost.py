@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from harness import THREADS, Row, best_time, duration
-
 import ssm_rs as ssm
+from harness import THREADS, Row, best_time, duration
 from workloads import _data
 
 MOST = 3

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from harness import THREADS, Row
 
 import ssm_rs as ssm
+from harness import THREADS, Row
 
 LEVEL = 0.05
 OVERLAPS = (1, 2 / 3, 1 / 3, 0)

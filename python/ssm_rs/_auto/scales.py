@@ -14,7 +14,7 @@ _SAMPLE, _KNOTS = 2**15, 512
 # The share at each end that is left out of a column's spread and moments.
 _TRIM = 0.01
 
-# Sums and squares of values up to this size are finite.
+# The largest measurement that a database may hold.
 _LARGEST = 1e150
 
 
@@ -62,7 +62,7 @@ def _sample(side: Samples) -> Floats:
     )
     if side.repeats is not None:
         picks = np.searchsorted(np.cumsum(side.repeats), picks, side="right")
-    return side.values[picks].clip(-_LARGEST, _LARGEST)
+    return side.values[picks]
 
 
 def _trimmed(values: Floats) -> Floats:

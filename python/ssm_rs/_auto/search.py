@@ -84,12 +84,16 @@ class _Search(Generic[S]):
             )
         return self._trials[score]
 
+    def settled(self) -> bool:
+        """Whether the best score leaves no link to gain."""
+        return self.trial(self.best).true > min(map(len, self._pilot.lengths)) - 1
+
     def consider(self, scores: Iterable[S], deviations: float = 0) -> bool:
         """Move to the best of `scores` if it gains enough, and say whether it did.
 
         Enough is over one link, and `deviations` times what chance would gain (McNemar's test).
         """
-        if self.trial(self.best).true > min(map(len, self._pilot.lengths)) - 1:
+        if self.settled():
             return False
         rival = max(scores, key=lambda score: self.trial(score).merit, default=self.best)
         new, old = self.trial(rival), self.trial(self.best)
@@ -121,7 +125,9 @@ def _density(left: Samples, right: Samples, pilot: Pilot, runner: Runner) -> Den
         return scale, scale.ranks(ours), scale.ranks(scale.aligned(theirs))
 
     scale, ranks, _ = ranked(False)
-    start, finest = _resolutions(ranks)
+    start = _first_resolution(ranks)
+    # A grid with more cells than a side has observations separates nothing more.
+    finest = max(start, len(ranks.values) ** (1 / min(len(scale.spreads), 2)))
     search = _Search(
         Density(_rounded(scale.spreads / start)),
         lambda score: score._product(*ranked(score.drift)),
@@ -142,8 +148,11 @@ def _density(left: Samples, right: Samples, pilot: Pilot, runner: Runner) -> Den
     settle_drift()
     for score in scaled(4, *0.25 ** np.arange(1, 9)):
         # Fine structure may show at no wider bandwidth, so go on until a clear peak is passed.
-        finer = np.less(score.sigma, search.best.sigma).all()
-        if not search.consider([score]) and finer and search.trial(search.best).true >= _CLEAR:
+        if search.settled():
+            break
+        search.consider([score])
+        peak, finer = search.trial(search.best).true, np.less(score.sigma, search.best.sigma).all()
+        if finer and peak >= _CLEAR and search.trial(score).true < 0.9 * peak:
             break
     search.consider(scaled(2, 1 / 2))
     if 1 < len(scale.spreads) <= _OWN_BANDWIDTHS:
@@ -155,25 +164,20 @@ def _density(left: Samples, right: Samples, pilot: Pilot, runner: Runner) -> Den
     return search.best
 
 
-def _resolutions(ranks: Samples) -> tuple[int, int]:
-    """The cells along an axis to start from, and the most that are worth trying.
+def _first_resolution(ranks: Samples) -> int:
+    """The cells along an axis to start from.
 
-    The start is the square-root rule for histograms, applied to the cells that a sequence really
-    occupies, so it is as fine as the data are concentrated. The end is where finer cells separate
-    few more of a sequence's observations.
+    This is the square-root rule for histograms, applied to the cells that a sequence really
+    occupies, so it is as fine as the data are concentrated.
     """
     rows = len(ranks.offsets) - 1
     few = take(ranks, np.arange(0, rows, math.ceil(rows / 100)), 50_000)
     assert isinstance(few, Samples)
-    length, most = np.median(np.diff(few.offsets)), cells.occupied(few, cells.MAX_CELLS)
-    start = None
-    for along in (_LEAST_CELLS << doubling for doubling in range(15)):
-        used = cells.occupied(few, along)
-        if start is None and used >= min(math.sqrt(length), most):
-            start = along
-        if used >= 0.9 * most:
-            break
-    return start or along, along
+    wanted = min(math.sqrt(np.median(np.diff(few.offsets))), cells.occupied(few, cells.MAX_CELLS))
+    along = _LEAST_CELLS
+    while cells.occupied(few, along) < wanted:
+        along *= 2
+    return along
 
 
 def _rounded(widths: np.ndarray) -> float | tuple[float, ...]:

@@ -28,6 +28,13 @@ _GAPS_WEIGHT = 6
 # The strongest link is picked from all and lies furthest out on the tail, so it counts for less.
 _FIRST_LINK = 0.25
 
+# Where one false link is expected, two are common, and spoil a short list. So expectations below
+# this are raised towards it, all but the tiny ones.
+_FEW_FALSE = 3
+
+# Chance alone reaches lower odds of true to false links at some cut.
+_LEAST_ODDS = 2
+
 
 def false_links(margins: Margins) -> Floats:
     """For each link, the expected number of false links with at least its margin."""
@@ -39,14 +46,16 @@ def q_values(margins: Margins) -> Floats:
     """For each link, the least estimated false share of a cut that keeps it."""
     links = margins.links
     kept = np.searchsorted(-links, -links, side="right") - 1 + _FIRST_LINK
-    return np.minimum.accumulate((false_links(margins) / kept)[::-1])[::-1].clip(max=1)
+    false = false_links(margins)
+    cautious = np.maximum(false, np.minimum(false * (1 + false), _FEW_FALSE))
+    return np.minimum.accumulate((cautious / kept)[::-1])[::-1].clip(max=1)
 
 
 def true_links(margins: Margins) -> float:
-    """The estimated number of true links, at the best cut among those where most are true."""
+    """The estimated number of true links, at the best cut among those that are mostly true."""
     false = false_links(margins)
     true = np.arange(1, len(false) + 1) - false
-    return float(true[true > false].max(initial=0))
+    return float(true[true > _LEAST_ODDS * false].max(initial=0))
 
 
 def _log_table(margins: Margins, least_doubles: int) -> Floats:

@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+
+import ssm_rs as ssm
+from auto_cases import false_share, mixtures, symbols, true
+
+
+@pytest.mark.parametrize("overlap", [1, 0.5, 0])
+@pytest.mark.parametrize(("size", "trials"), [(3, 60), (30, 30), (300, 10)])
+def test_the_mean_false_share_is_within_the_level(size, trials, overlap):
+    runs = [
+        ssm.match(*symbols(size, length=80, overlap=overlap, seed=seed), fdr=0.1)
+        for seed in range(trials)
+    ]
+    assert np.mean([false_share(links) for links in runs]) <= 0.1
+    assert np.mean([true(links) for links in runs]) >= 0.3 * overlap * size
+
+
+def test_thousands_of_strangers_give_no_links():
+    # Their strongest chance links have no decoy near them, so counting decoys would keep them.
+    links = ssm.match(*symbols(3000, alphabet=32, overlap=0), score=ssm.Profile())
+    assert not len(links)
+    assert links.estimated_matches < 30
+    assert "Little can be linked" in str(links)
+    assert "--k all" in str(links)
+
+
+@pytest.mark.parametrize("score", ["auto", "js", "gjs"])
+@pytest.mark.parametrize("letters", ["ab", "abc", "abcdefghijklmnop"])
+def test_separated_symbols_are_linked_without_certainty(letters, score):
+    side = [[letter] * 100 for letter in letters]
+    links = ssm.match(side, side, score=score)
+    assert true(links) == len(letters)
+    assert ((links.q_values > 0) & (links.q_values <= 0.05)).all()
+    assert (np.isfinite(links.margins) & (links.margins > 0)).all()
+
+
+@pytest.mark.parametrize("score", ["auto", "mmd", ssm.MMD(1000)])
+def test_three_separated_measurements_are_linked(score):
+    sides = np.random.default_rng(0).normal([[0], [5], [10]], size=(2, 3, 500))
+    assert true(ssm.match(*sides, score=score)) == 3
+
+
+@pytest.mark.parametrize("size", [2, 1500])
+def test_identical_sequences_give_no_links(size):
+    side = ssm.Database.from_counts(np.tile([3, 1, 2], (size, 1)))
+    links = ssm.match(side, side)
+    assert not len(links)
+    assert links.estimated_matches == 0
+    assert "tied" in str(links)
+
+
+def test_twins_are_left_out_and_the_rest_linked():
+    random = np.random.default_rng(0)
+    sources = random.dirichlet(np.ones(30), 200)
+    sources[:50] = sources[50:100]
+    links = ssm.match(*(ssm.Database.from_counts(random.multinomial(300, sources)) for _ in "lr"))
+    assert {(i, i) for i in range(100, 200)} <= set(links.pairs)
+    assert false_share(links) < 0.1
+
+
+def test_levels_nest_and_q_values_follow_margins():
+    sides = symbols(300, length=60, overlap=0.7)
+    strict, loose = (ssm.match(*sides, fdr=level) for level in (0.05, 0.3))
+    assert 0 < len(strict) < len(loose)
+    assert strict.pairs == [
+        p for p, q in zip(loose.pairs, loose.q_values, strict=True) if q <= 0.05
+    ]
+    assert loose.one_to_one
+    assert (np.diff(loose.scores) >= 0).all()
+    assert (np.diff(loose.q_values[np.argsort(loose.margins)]) <= 0).all()
+
+
+def test_links_carry_their_scores_and_margins():
+    left, right = symbols(40)
+    links, matrix = ssm.match(left, right, score="js"), ssm.scores(left, right, score="js")
+    rows, columns = np.transpose(links.pairs)
+    np.testing.assert_allclose(links.scores, matrix[rows, columns], rtol=1e-9)
+    rival = np.minimum(np.sort(matrix, 1)[rows, 1], np.sort(matrix, 0)[1, columns])
+    noise = (1 / 200 + 1 / 200) / 4
+    np.testing.assert_allclose(links.margins, np.log((rival + noise) / (links.scores + noise)))
+
+
+def test_the_number_of_matches_is_estimated():
+    links = ssm.match(*symbols(400, alphabet=32, overlap=0.5))
+    assert links.estimated_matches == pytest.approx(200, rel=0.1)
+
+
+def test_one_sequence_is_looked_up_among_many():
+    left, right = mixtures(100, dimension=2, length=200)
+    assert ssm.match(left[:1], right).pairs == [(0, 0)]
+    assert ssm.match(right, left[:1]).pairs == [(0, 0)]
+    assert not len(ssm.match(left[:1], right[1:]))
+
+
+@pytest.mark.parametrize("block", [1, 2, 5, 40])
+def test_blocks_of_any_size_are_linked_within(block):
+    links = ssm.match(*symbols(120, block=block))
+    assert true(links) == len(links) > 110
+
+
+@pytest.mark.parametrize("block", [1, 2, 5, 40])
+def test_strangers_in_a_block_are_not_linked(block):
+    left, right = symbols(120, block=block)[0], symbols(120, block=block, seed=1)[0]
+    assert len(ssm.match(left, right)) <= 1
