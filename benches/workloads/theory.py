@@ -14,8 +14,12 @@ from ssm_rs.distributions import Categorical
 
 INTERACTIVE = 1.0
 
-# The error at which the paper compares, the ratio it reports, two n around it, and the trials.
-PAPER = {"S1": (1e-4, 135, (3800, 5200), 2_000_000), "C1": (0.01, 5, (35, 75), 40_000)}
+# The error at which the paper compares, the ratio it reports, the trials, and for each test
+# two n between which it reaches that error.
+PAPER = {
+    "S1": (1e-4, 135, 2_000_000, {"fixed": (4500, 5500), "enumeration": (4500, 5500)}),
+    "C1": (0.01, 5, 40_000, {"fixed": (80, 110), "enumeration": (25, 40)}),
+}
 
 
 def run() -> Iterator[Row]:
@@ -62,19 +66,19 @@ def _exponents() -> Iterator[Row]:
 
 def _at_equal_error(name: str) -> Iterator[Row]:
     """Each test is timed in the core, from raw samples, at the n that gives it the same error."""
-    error, reported, sizes, trials = PAPER[name]
+    error, reported, trials, brackets = PAPER[name]
     simulator = Simulator(ssm.Problem.named(name), Runner(THREADS))
 
     def needed(test: str) -> int:
+        low, high = brackets[test]
         first, second = (
-            math.log(simulator.run(test, n, None, trials, 0).mismatch.value) for n in sizes
+            simulator.run(test, n, None, trials, 0).mismatch.value for n in (low, high)
         )
-        return round(
-            sizes[0] + (sizes[1] - sizes[0]) * (first - math.log(error)) / (first - second)
-        )
+        assert first > error > second
+        return round(low + (high - low) * math.log(first / error) / math.log(first / second))
 
     def timed(test: str, n: int) -> tuple[float, float]:
-        scoring, deciding = min((simulator.seconds([test], n, 201) for _ in range(5)), key=sum)
+        scoring, deciding = min((simulator.seconds([test], n, 9) for _ in range(200)), key=sum)
         return scoring + deciding, deciding
 
     ours, theirs = needed("fixed"), needed("enumeration")

@@ -80,7 +80,8 @@ impl Model {
             let (start, score) = match &self.laws {
                 Laws::Symbols(laws) => {
                     let (offsets, values) = self.draw(laws, n, 1, &mut random)?;
-                    (Instant::now(), counted(&offsets, &values, n)?)
+                    let width = values.iter().max().map_or(0, |&last| last as usize + 1);
+                    (Instant::now(), counted(&offsets, &values, width, n)?)
                 }
                 Laws::Numbers(laws, sigma) => {
                     let (offsets, values) = self.draw(laws, n, sigma.len(), &mut random)?;
@@ -210,10 +211,9 @@ impl Model {
     }
 }
 
-/// The score of raw symbols.
-fn counted(offsets: &[i64], values: &[u32], n: u64) -> Result<Box<dyn Score>> {
+/// The score of raw symbols, all below `width`.
+fn counted(offsets: &[i64], values: &[u32], width: usize, n: u64) -> Result<Box<dyn Score>> {
     let (mut rows, mut histogram) = (Sparse::default(), Histogram::default());
-    let width = values.iter().max().map_or(0, |&last| last as usize + 1);
     for ends in offsets.windows(2) {
         let mut counts = vec![0; width];
         for &symbol in &values[ends[0] as usize..ends[1] as usize] {

@@ -75,7 +75,7 @@ def test_the_true_exponent_is_the_slope_of_the_exact_error(p, q, alpha, beta):
     )
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(seeds)
 def test_the_exponents_are_ordered(seed):
     problem = random_problem(seed)

@@ -119,7 +119,7 @@ def test_bad_commands_exit_2(arguments, message):
 
 def test_the_figures_command(tmp_path, monkeypatch):
     pytest.importorskip("matplotlib")
-    monkeypatch.setattr(curves, "_QUICK", (1, 0.002))
+    monkeypatch.setattr(curves, "_QUICK", (1, 0.001))
     monkeypatch.setattr(curves, "_LEVELS", 5)
     assert run("figures", tmp_path, "--quick").exit_code == 0
     for number, figure in curves.FIGURES.items():

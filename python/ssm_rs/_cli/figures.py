@@ -23,7 +23,12 @@ from ssm_rs._runner import Runner
     help="Draw only this figure. Repeat it for several.",
 )
 @click.option(
-    "--format", "suffix", type=click.Choice(["png", "svg", "pdf"]), default="png", show_default=True
+    "--format",
+    "suffix",
+    type=click.Choice(["png", "svg", "pdf"]),
+    default="png",
+    show_default=True,
+    help="Of the pictures.",
 )
 @seed_option
 @threads_option

@@ -5,13 +5,16 @@ from typing import Any
 import click
 
 import ssm_rs
+from ssm_rs._cli.help import SectionedCommand
 from ssm_rs._cli.output import deliver, output_option, prepare
 from ssm_rs._cli.problems import chosen_problem, problem_options, seed_option
 from ssm_rs._cli.running import Number, threads_option
 from ssm_rs._cli.terminal import say, wants_progress
 
 
-@click.command(short_help="Find how much data a test needs, and which threshold.")
+@click.command(
+    cls=SectionedCommand, short_help="Find how much data a test needs, and which threshold."
+)
 @click.option(
     "--error",
     type=Number(0, 1),

@@ -5,6 +5,7 @@ from typing import Any, get_args
 import click
 
 import ssm_rs
+from ssm_rs._cli.help import SectionedCommand
 from ssm_rs._cli.output import deliver, output_option, prepare
 from ssm_rs._cli.problems import chosen_problem, problem_options, seed_option
 from ssm_rs._cli.running import Number, threads_option
@@ -27,7 +28,9 @@ def _thresholds(ctx: click.Context, param: click.Parameter, text: str | None) ->
     return levels[0] if len(levels) == 1 else levels
 
 
-@click.command(short_help="Estimate a test's errors and stopping time by simulation.")
+@click.command(
+    cls=SectionedCommand, short_help="Estimate a test's errors and stopping time by simulation."
+)
 @click.option(
     "--n",
     required=True,

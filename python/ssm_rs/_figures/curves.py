@@ -11,8 +11,8 @@ import numpy as np
 from ssm_rs import theory
 from ssm_rs._model.problem import Problem
 from ssm_rs._runner import Runner
-from ssm_rs._simulate.estimate import Estimate
-from ssm_rs._simulate.trials import Simulation, Simulator, Test, Threshold
+from ssm_rs._simulate.estimate import Estimate, proportion
+from ssm_rs._simulate.trials import Simulation, Simulator, Test, Threshold, failures
 
 # The tests of Figure 1, which the benchmark of running times shares.
 RIVALS: dict[Test, str] = {
@@ -20,13 +20,17 @@ RIVALS: dict[Test, str] = {
     "enumeration": "exhaustive, by enumeration",
     "exhaustive": "exhaustive, by assignment",
 }
+UNDECIDED = "test 4, wrong or not stopped"
 
-_TIMED_SIZES = {"S1": range(500, 5501, 1000), "C1": range(20, 141, 20)}
-_SIZES = {
+_TIMED_SIZES: dict[str, Sequence[int]] = {
     "S1": range(500, 5501, 1000),
-    "C1": range(25, 251, 45),
-    "S2": (50, 100, 200, 400, 700, 1100, 1600, 2200),
-    "C2": (10, 25, 50, 80, 120, 170, 230),
+    "C1": (10, 20, 35, 50, 70, 95, 120),
+}
+_SIZES: dict[str, Sequence[int]] = {
+    "S1": range(500, 5501, 1000),
+    "C1": range(20, 171, 30),
+    "S2": (50, 150, 400, 700, 1100, 1600, 2200),
+    "C2": (10, 25, 45, 70, 100, 130),
 }
 _SINGLE = {"S1": 0.002, "C1": 0.008}  # test 3's λ in Figure 4
 _LOWER = {"S2": 0.01, "C2": 0.01, "S3": 0.001, "C3": 0.02}  # λ, and λ1
@@ -35,6 +39,7 @@ _UPPER = {"S2": 0.03, "C2": 0.05}  # λ2
 # The errors to see at each point, and the share of the most trials that it may take.
 _FULL, _QUICK = (400, 1.0), (60, 0.1)
 _LEVELS = 81
+_MAX_N = 10_000
 
 
 @dataclass(frozen=True)
@@ -68,11 +73,19 @@ class Experiments:
         simulator = self.simulator(name)
         cheap = simulator.problem.kind == "discrete" and test != "sequential"
         most = round(self._share * (10**6 if cheap else 40_000))
+        last = _MAX_N if test == "sequential" else None
         # The first run only sizes the second, so the estimate has no bias from stopping early.
-        first = simulator.run(test, n, threshold, most // 20, self._seed + 1)
+        first = simulator.run(test, n, threshold, most // 40, self._seed + 1, last)
         wanted = self._errors / max(float(first.bayesian or 0), 1e-9)
-        trials = int(np.clip(wanted, most // 10, most))
-        return simulator.run(test, n, threshold, trials, self._seed)
+        trials = int(np.clip(wanted, most // 20, most))
+        return simulator.run(test, n, threshold, trials, self._seed, last)
+
+    def seconds(self, name: str, sizes: Sequence[int]) -> list[list[float]]:
+        """At each n, the time to score and then each rival's time to decide."""
+        timed = self.simulator(name).seconds
+        # The best of many rounds through all sizes, so that a busy moment bends no curve.
+        rounds = [[timed(list(RIVALS), n, 5) for n in sizes] for _ in range(self._errors)]
+        return list(np.min(rounds, axis=0).tolist())
 
     def errors(self, name: str, test: Test, threshold: Threshold = None) -> list[Point]:
         """The Bayesian error against the mean sample size."""
@@ -104,8 +117,8 @@ def _exponents(
 
 def _running_time(experiments: Experiments, name: str) -> Panel:
     curves: dict[str, list[Point]] = {label: [] for label in RIVALS.values()}
-    for n in _TIMED_SIZES[name]:
-        scoring, *deciding = experiments.simulator(name).seconds(list(RIVALS), n, 201)
+    sizes = _TIMED_SIZES[name]
+    for n, (scoring, *deciding) in zip(sizes, experiments.seconds(name, sizes), strict=True):
         for (test, label), seconds in zip(RIVALS.items(), deciding, strict=True):
             # Both exhaustive methods return the same set, and here enumeration finds it sooner.
             run = experiments.simulated(
@@ -154,6 +167,12 @@ def _errors_beside_test_4(label: str, experiments: Experiments, name: str) -> Pa
         label: experiments.errors(name, "fixed" if label == "test 3" else "sequential", low),
         "test 4": experiments.errors(name, "sequential", (low, high)),
     }
+    runs = [(point.x, point.run) for point in curves["test 4"] if point.run]
+    # An error that falls only because ever fewer runs decide anything would pass for success.
+    if any(run.unstopped > run.trials / 100 for _, run in runs):
+        curves[UNDECIDED] = [
+            Point(x, proportion(failures(run), run.trials), run) for x, run in runs
+        ]
     return Panel(name, f"λ = λ1 = {low}, λ2 = {high}", curves)
 
 

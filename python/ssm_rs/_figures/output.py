@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ssm_rs._atomic import atomic_write
-from ssm_rs._figures.curves import FIGURES, RIVALS, Panel, Point
+from ssm_rs._figures.curves import FIGURES, RIVALS, UNDECIDED, Panel, Point
 from ssm_rs._model.problem import Problem
 from ssm_rs._results.write import write_table
 from ssm_rs._simulate.estimate import columns, table_of
@@ -18,6 +18,7 @@ _STYLES = {
     "test 2": ("#D55E00", "s", "--"),
     "test 3": ("#009E73", "D", "-."),
     "test 4": ("#CC79A7", "^", "-"),
+    UNDECIDED: ("#000000", "x", ":"),
     RIVALS["enumeration"]: ("#E69F00", "s", "--"),
     RIVALS["exhaustive"]: ("#000000", "x", ":"),
 }

@@ -14,7 +14,7 @@ import numpy as np
 
 from ssm_rs._data.arrays import Floats
 from ssm_rs._simulate.estimate import proportion
-from ssm_rs._simulate.trials import Simulation, Simulator, Threshold
+from ssm_rs._simulate.trials import Simulation, Simulator, Threshold, failures
 from ssm_rs.theory._population import smallest_unmatched
 
 _STEP = 1.05  # the resolution of n
@@ -55,18 +55,20 @@ class Search:
     def sequential(self, fixed: Simulation) -> Simulation | None:
         """Of a range of settings around the `fixed` test's, the one that stops soonest."""
         last = _PATIENCE * fixed.n + 100
-        hopeful = []
+        hopeful, soonest = [], float(fixed.n)
         for n, threshold in self._candidates(fixed):
+            if n > soonest:
+                break
             # A few trials dismiss most settings: those that err too often or stop too late.
-            for trials in self._stages()[:-1]:
+            for trials in self._stages():
                 outcome = self.simulator.run("sequential", n, threshold, trials, self.seed, last)
-                if proportion(_failures(outcome), trials).low > self.error:
-                    break
-                if outcome.stopping_time is None or outcome.stopping_time.low > fixed.n:
+                share, time = proportion(failures(outcome), trials), outcome.stopping_time
+                if share.low > self.error or time is None or time.low > soonest:
                     break
             else:
-                if _failures(outcome) <= self.error * trials:
-                    hopeful.append((float(outcome.stopping_time or math.inf), n, threshold))
+                if time and share.value <= self.error:
+                    hopeful.append((time.value, n, threshold))
+                    soonest = min(soonest, time.value) if share.value <= self._aim else soonest
         # Looking once, at the fixed test's n, is that test itself.
         cut = fixed.threshold
         once = (cut, cut) if isinstance(cut, float) else self._ceiling(fixed.n)
@@ -78,31 +80,36 @@ class Search:
                 return outcome
         return None
 
+    @property
+    def _aim(self) -> float:
+        """About the largest error whose confidence interval would end below the target."""
+        return self.error - 2.5 * math.sqrt(self.error * (1 - self.error) / self.trials)
+
     def _stages(self) -> list[int]:
-        return [math.ceil(self.trials / share) for share in (100, 20, 4, 1)]
+        return [math.ceil(self.trials / share) for share in (100, 20, 3)]
 
     def _suffices(self, n: int, known: bool) -> bool:
         for trials in self._stages():
             highest, lowest = self.simulator.extremes(n, trials, self.seed)
-            failures = int((highest >= lowest).sum()) if known else _best_cut(highest, lowest)[1]
-            share = proportion(failures, trials)
-            if not share.low <= self.error < share.high:
+            wrong = int((highest >= lowest).sum()) if known else _best_cut(highest, lowest)[1]
+            share = proportion(wrong, trials)
+            if not share.low <= self._aim < share.high:
                 break
-        return share.high <= self.error
+        return share.value <= self._aim
 
     def _passes(self, outcome: Simulation) -> bool:
-        return proportion(_failures(outcome), outcome.trials).high <= self.error
+        return proportion(failures(outcome), outcome.trials).high <= self.error
 
     def _ceiling(self, n: int) -> float:
         """A threshold above the matched pairs' scores in all but a rare trial."""
-        highest = self.simulator.extremes(n, self._stages()[-2], self.seed)[0]
+        highest = self.simulator.extremes(n, self._stages()[-1], self.seed)[0]
         return _rounded(2 * max(float(highest.max()), smallest_unmatched(self.simulator.problem)))
 
     def _candidates(self, fixed: Simulation) -> Iterator[tuple[int, Threshold]]:
         """Thresholds come from the spread of the deciding scores at the first look."""
         closest = smallest_unmatched(self.simulator.problem)
         for look in sorted({max(round(s * fixed.n), self.simulator.least_n) for s in _STARTS}):
-            highest, lowest = self.simulator.extremes(look, self._stages()[-2], self.seed)
+            highest, lowest = self.simulator.extremes(look, self._stages()[-1], self.seed)
             if fixed.threshold is None:
                 levels = np.quantile(highest, [0.1, 0.3, 0.55, 0.8])
                 yield from ((look + 1, _rounded(level)) for level in levels if level > 0)
@@ -113,10 +120,6 @@ class Search:
                 high = min(float(np.quantile(highest, 1 - share)), 0.8 * closest)
                 if low < high:
                     yield look + 1, (_rounded(low), _rounded(high))
-
-
-def _failures(outcome: Simulation) -> int:
-    return round(float(outcome.bayesian or 0) * outcome.trials) + outcome.unstopped
 
 
 def _rounded(level: float) -> float:
@@ -131,10 +134,10 @@ def _best_cut(highest: Floats, lowest: Floats) -> tuple[float, int]:
     if not starts.size:
         return 0.0, len(highest)
 
-    def failures(cuts: Floats) -> Floats:
+    def misses(cuts: Floats) -> Floats:
         inside = np.searchsorted(starts, cuts, "right") - np.searchsorted(ends, cuts, "right")
         return np.asarray(len(highest) - inside, np.float64)
 
-    best = starts[failures(starts).argmin()]
+    best = starts[misses(starts).argmin()]
     cut = max(_rounded((best + ends[np.searchsorted(ends, best, "right")]) / 2), 0.0)
-    return cut, int(failures(np.array([cut]))[0])
+    return cut, int(misses(np.array([cut]))[0])

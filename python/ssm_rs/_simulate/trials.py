@@ -103,6 +103,11 @@ def simulate(
     return outcome
 
 
+def failures(outcome: Simulation) -> int:
+    """How many trials did not end with the true pairs."""
+    return round(float(outcome.bayesian or 0) * outcome.trials) + outcome.unstopped
+
+
 class Simulator:
     """A problem as the core holds it."""
 

@@ -76,9 +76,8 @@ class Unmatched:
         """
         total = self._alpha + self._beta
         pull: float = (1 / s - 1) * min(w * math.log(total / w) for w in (self._alpha, self._beta))
-        return (
-            (2 - 2 * self._affinity - 1e-12) * pull / (1 + pull / self._alpha + pull / self._beta)
-        )
+        squared: Floats = 2 - 2 * self._affinity - 1e-12
+        return squared * pull / (1 + pull / self._alpha + pull / self._beta)
 
     def _least(self, target: Callable[[float], float]) -> float:
         """The least cost, over all pairs, at which the score has come down to target(cost)."""
