@@ -4,9 +4,9 @@ import tracemalloc
 import numpy as np
 import pyarrow as pa
 import pytest
+from auto_cases import mixtures, symbols, true
 
 import ssm_rs as ssm
-from auto_cases import mixtures, symbols, true
 from ssm_rs._auto import pilot, vectors
 from ssm_rs._data.align import align
 

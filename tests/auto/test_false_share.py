@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from auto_cases import false_share, mixtures, symbols, true
 
 import ssm_rs as ssm
-from auto_cases import false_share, mixtures, symbols, true
 
 
 @pytest.mark.parametrize("overlap", [1, 0.5, 0])

@@ -7,15 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from ssm_rs._data.arrays import Floats, Samples
+from ssm_rs._limits import MAX_MAGNITUDE
 
 # Quantiles are estimated from this many observations a side, and interpolated between knots.
 _SAMPLE, _KNOTS = 2**15, 512
 
 # The share at each end that is left out of a column's spread and moments.
 _TRIM = 0.01
-
-# The largest measurement that a database may hold.
-_LARGEST = 1e150
 
 
 class Scale:
@@ -50,7 +48,9 @@ class Scale:
         varied = (deviation > 0) & (their_deviation > 0)
         gain = np.divide(deviation, their_deviation, out=np.ones(len(mean)), where=varied)
         with np.errstate(over="ignore"):
-            return np.asarray(np.clip((values - their_mean) * gain + mean, -_LARGEST, _LARGEST))
+            return np.asarray(
+                np.clip((values - their_mean) * gain + mean, -MAX_MAGNITUDE, MAX_MAGNITUDE)
+            )
 
 
 def _sample(side: Samples) -> Floats:
@@ -78,7 +78,7 @@ def _moments(values: Floats) -> tuple[Floats, Floats]:
 def _spreads(left: Floats, right: Floats) -> Floats:
     pooled = np.concatenate([left, right])
     most, whole = np.ptp(_trimmed(pooled), axis=0), np.ptp(pooled, axis=0)
-    return np.where(most > 0, most, np.where(whole > 0, whole, 1)).clip(1e-140, _LARGEST)
+    return np.where(most > 0, most, np.where(whole > 0, whole, 1)).clip(1e-140, MAX_MAGNITUDE)
 
 
 def _knots(ordered: Floats) -> tuple[Floats, Floats]:

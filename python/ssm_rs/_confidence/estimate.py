@@ -13,8 +13,9 @@ from ssm_rs._confidence.margins import Margins
 from ssm_rs._data.arrays import Floats
 
 # The table is trusted at margins that leave it this many doubles, and extrapolated above them.
-# Any one choice is noisy, so three are averaged.
-_EDGES = (5, 10, 20)
+# Any one choice is noisy, so three are averaged. With more doubles than `_MANY` they grow as the
+# square root, which balances that noise against the reach of the extrapolation.
+_EDGES, _MANY = (5, 10, 20), 150
 
 # Means of fewer margins than this say nothing about dependence.
 _ENOUGH = 10
@@ -38,7 +39,8 @@ _LEAST_ODDS = 2
 
 def false_links(margins: Margins) -> Floats:
     """For each link, the expected number of false links with at least its margin."""
-    logs = [_log_table(margins, edge) for edge in _EDGES]
+    growth = max(1, len(margins.doubles) / _MANY) ** 0.5
+    logs = [_log_table(margins, round(growth * edge)) for edge in _EDGES]
     return np.asarray(_dependence(margins) * np.exp(np.mean(logs, axis=0)))
 
 
