@@ -151,7 +151,7 @@ fn push<S: Summaries>(stream: &mut sequential::Stream<S>, batches: &[Batch]) -> 
 where
     S::Value: Element,
 {
-    let arrays = batches.iter().map(|batch| Ok(batch.2.extract()?));
+    let arrays = batches.iter().map(|batch| batch.2.extract());
     let arrays: Vec<PyReadonlyArray1<S::Value>> = arrays.collect::<PyResult<_>>()?;
     let mut arrivals = Vec::new();
     for ((sequences, offsets, _), array) in batches.iter().zip(&arrays) {

@@ -62,6 +62,12 @@ impl Histogram {
         (count.or_else(|| self.tail.get(&symbol))).map_or(0.0, |&count| count)
     }
 
+    /// Kept out of line, so that the loop over dense histograms stays tight.
+    #[inline(never)]
+    fn sum_beyond_heads(&self, other: &Self, term: impl Fn(f64, f64) -> f64) -> f64 {
+        self.beyond_heads(other).map(|(a, b)| term(a, b)).sum()
+    }
+
     /// Both counts of every symbol that may be on both sides, beyond those in both heads.
     fn beyond_heads<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = (f64, f64)> + 'a {
         let own = (self.head.len(), self.tail.len()) <= (other.head.len(), other.tail.len());
@@ -153,7 +159,7 @@ impl Summaries for Counts {
     }
 
     /// The total variation, 1 − Σ min(p, q).
-    #[inline]
+    #[inline(always)]
     fn distance(&self, (i, j): (usize, usize), at: &Step, _: &Run) -> Result<f64> {
         let (left, right) = (&self.histograms[i], &self.histograms[j]);
         let totals = (at.lengths.0 as f64, at.lengths.1 as f64);
@@ -169,7 +175,7 @@ impl Summaries for Counts {
         }
         let mut overlap = (sums[0] + sums[2]) + (sums[1] + sums[3]);
         if !(left.tail.is_empty() && right.tail.is_empty()) {
-            overlap += (left.beyond_heads(right).map(|(a, b)| least(a, b))).sum::<f64>();
+            overlap += left.sum_beyond_heads(right, least);
         }
         Ok(1.0 - overlap * (totals.0 * totals.1).recip())
     }

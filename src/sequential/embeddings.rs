@@ -143,6 +143,10 @@ impl Summaries for Embeddings {
         }
     }
 
+    fn may_lag(&self) -> bool {
+        matches!(self.store, Store::Grid(_)) || self.sigma.len() > AXES
+    }
+
     /// Considers the grid at lengths 1, 2, 4, …, so that the choice depends on the samples alone.
     fn settle(&mut self, run: &Run) -> Result<()> {
         let dimension = self.sigma.len();

@@ -12,6 +12,7 @@ mod embeddings;
 mod plan;
 mod points;
 mod scene;
+mod stage;
 mod standing;
 mod stream;
 mod test;
@@ -63,7 +64,12 @@ pub trait Summaries: Sync {
     /// Adds samples to `sequence`.
     fn absorb(&mut self, sequence: usize, values: &[Self::Value]) -> Result<()>;
 
-    /// Called once every sequence has reached a step, before any pair is scored there.
+    /// Whether a pair can be scored while other sequences are still at earlier steps.
+    fn may_lag(&self) -> bool {
+        true
+    }
+
+    /// Called whenever all sequences have reached the same step.
     fn settle(&mut self, _run: &Run) -> Result<()> {
         Ok(())
     }

@@ -22,7 +22,7 @@ pub enum Verdict {
     Above(u64),
 }
 
-/// Summaries that have all reached the step `at`.
+/// Summaries in which the sequences to be scored have reached the step `at`.
 pub struct Scene<'a, S> {
     pub plan: &'a Plan,
     pub summaries: &'a S,

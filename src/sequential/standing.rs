@@ -1,6 +1,6 @@
 //! Where a test stands at one step: its decision, or its best guess and how much is still open.
 
-use super::scene::Scene;
+use super::stage::Stage;
 use super::watch::Watch;
 use super::{Pair, Point, Rule, Summaries};
 use crate::error::{Result, reserve};
@@ -94,9 +94,9 @@ impl Tally {
     }
 }
 
-/// The standing in `scene`. Before the score is defined, it has no pairs and all is undecided.
-pub fn survey<S: Summaries>(scene: &Scene<S>, watch: &mut Watch) -> Result<Standing> {
-    let (plan, traced) = (scene.plan, scene.plan.trace > 0);
+/// The standing at `stage`. Before the score is defined, it has no pairs and all is undecided.
+pub fn survey<S: Summaries>(stage: &mut Stage<S>, watch: &mut Watch) -> Result<Standing> {
+    let (plan, traced) = (stage.plan, stage.plan.trace > 0);
     let k = match plan.rule {
         Rule::Known { k, .. } => k,
         Rule::Unknown { .. } => 0,
@@ -108,23 +108,23 @@ pub fn survey<S: Summaries>(scene: &Scene<S>, watch: &mut Watch) -> Result<Stand
         accepted: Vec::new(),
         candidates: (0, None),
     };
-    if scene.at.lengths.0.min(scene.at.lengths.1) < scene.summaries.fewest() {
+    if stage.at.lengths.0.min(stage.at.lengths.1) < stage.summaries.fewest() {
         let pairs = (0..plan.shape.0).map(|left| plan.partners(left).len() as u64);
         let candidates = (if k == 0 { pairs.sum() } else { 0 }, None);
         return Ok(Tally {
             candidates,
             ..empty()
         }
-        .finish(scene.at.n, traced));
+        .finish(stage.at.n, traced));
     }
     loop {
         let mut tally = empty();
-        watch.review(scene, &mut |pair, score, level: &mut f64| {
+        watch.review(stage, &mut |pair, score, level: &mut f64| {
             tally.add(pair, score, level)
         })?;
         tally.trim(&mut watch.level);
         if tally.smallest.len() >= tally.wanted || watch.level == f64::INFINITY {
-            return Ok(tally.finish(scene.at.n, traced));
+            return Ok(tally.finish(stage.at.n, traced));
         }
         *watch = Watch::new(f64::INFINITY);
     }

@@ -36,6 +36,9 @@ impl<V> Source<V> for Queues<V> {
     }
 }
 
+/// What a checkpoint holds: the test's state, and each sequence's unused values.
+type Saved<S> = (State<S>, Vec<Vec<<S as Summaries>::Value>>);
+
 /// A [`Test`] with a queue for each sequence that is ahead of the slowest.
 #[derive(Debug)]
 pub struct Stream<S: Summaries> {
@@ -156,7 +159,7 @@ where
     /// else describe a state from which the test can go on.
     pub fn restore(&mut self, bytes: &[u8]) -> Result<()> {
         let damaged = || Error::input("its state is damaged");
-        let ((state, unused), rest): ((State<S>, Vec<Vec<S::Value>>), _) =
+        let ((state, unused), rest): (Saved<S>, _) =
             postcard::take_from_bytes(bytes).map_err(|_| damaged())?;
         let (plan, dimension) = (self.test.plan.clone(), self.waiting.dimension);
         let whole = |values: &Vec<S::Value>| {
@@ -194,7 +197,7 @@ where
         let goal = self.test.next_goal(self.reach());
         state.step <= goal
             && state.due >= plan.first_look
-            && (!state.stopped || state.step == state.due)
+            && (!state.stopped || goal == state.due)
             && state.trace.points().len() <= plan.trace
             && (0..plan.sequences()).all(|sequence| {
                 let samples = |n| plan.pace(sequence).samples(n);

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::scene::Scene;
+use super::stage::Stage;
 use super::standing::survey;
 use super::trace::Trace;
 use super::watch::Watch;
@@ -10,7 +10,7 @@ use super::{Pair, Plan, Point, Rule, Source, Standing, Summaries};
 use crate::error::{Result, ensure};
 use crate::run::Run;
 
-/// The most steps, and the most samples of one sequence, between two checks for cancellation.
+/// The most steps by which a sequence lags behind.
 const STRIDE: u64 = 2048;
 
 /// All that a checkpoint holds of a test. The rest only saves time, and is worked out again.
@@ -21,6 +21,7 @@ pub(super) struct State<S> {
     pub step: u64,
     /// The first step at which the test could still stop.
     pub due: u64,
+    /// Whether it has stopped there.
     pub stopped: bool,
     pub trace: Trace,
 }
@@ -76,7 +77,8 @@ impl<S: Summaries> Test<S> {
 
     /// The step at which the test stopped, if it has.
     pub fn stopping_time(&self) -> Option<u64> {
-        self.state.stopped.then_some(self.state.step)
+        let State { step, due, .. } = self.state;
+        (self.state.stopped && step == due).then_some(step)
     }
 
     /// What is known of the sequences.
@@ -98,83 +100,67 @@ impl<S: Summaries> Test<S> {
         reach: u64,
         run: &Run,
     ) -> Result<Option<u64>> {
-        let reach = reach.min(self.plan.last_step);
-        run.expect(reach.saturating_sub(self.state.step));
+        let (reach, mut reported) = (reach.min(self.plan.last_step), self.state.step);
+        run.expect(reach.saturating_sub(reported));
         loop {
-            let State { step, due, .. } = self.state;
+            run.check()?;
+            let (step, goal) = (self.state.step, self.next_goal(reach));
             if step == self.state.trace.next(&self.plan) {
                 let point = self.standing(run)?.point;
                 self.state.trace.record(point, self.plan.trace);
-            } else if self.state.stopped {
-                return Ok(Some(step));
-            } else if step == due {
-                self.look(run)?;
-            } else if step < reach {
-                self.move_to(self.next_goal(reach), source, run)?;
+            } else if goal == self.state.due && !self.state.stopped {
+                self.look(source, run)?;
+            } else if step < goal {
+                self.stage(goal, Some(source), run).whole()?;
+                self.state.step = goal;
             } else {
-                return Ok(None);
+                return Ok(self.stopping_time());
             }
+            run.advance(goal.saturating_sub(reported));
+            reported = reported.max(goal);
         }
     }
 
     /// The pairs and their scores where [`Test::advance`] ended: the decision, if it has stopped.
     pub fn standing(&mut self, run: &Run) -> Result<Standing> {
-        let (level, mut wider) = (self.plan.rule.band().1, std::mem::take(&mut self.wider));
-        let standing = survey(&self.scene(run), &mut wider);
-        self.wider = if standing.is_ok() {
-            wider
-        } else {
-            Watch::new(level)
-        };
-        standing
+        let mut wider = std::mem::replace(&mut self.wider, Watch::new(self.plan.rule.band().1));
+        let standing = survey(&mut self.stage(self.state.step, None, run), &mut wider)?;
+        self.wider = wider;
+        Ok(standing)
     }
 
-    /// The step to which the sequences can be brought without missing anything on the way.
+    /// The next step at which something must be done. No sequence is ever beyond it.
     pub(super) fn next_goal(&self, reach: u64) -> u64 {
-        let State { step, due, .. } = self.state;
         let traced = self.state.trace.next(&self.plan);
-        due.min(traced).min(reach).min(step.saturating_add(STRIDE))
+        let stride = self.state.step.saturating_add(STRIDE);
+        self.state.due.min(traced).min(reach).min(stride)
     }
 
-    fn scene<'a>(&'a self, run: &'a Run) -> Scene<'a, S> {
-        Scene {
+    fn stage<'a>(
+        &'a mut self,
+        n: u64,
+        source: Option<&'a mut dyn Source<S::Value>>,
+        run: &'a Run,
+    ) -> Stage<'a, S> {
+        Stage {
             plan: &self.plan,
-            summaries: &self.state.summaries,
-            at: self.plan.step(self.state.step),
+            summaries: &mut self.state.summaries,
+            source,
+            at: self.plan.step(n),
             run,
-            canonical: self.state.stopped,
+            canonical: self.state.stopped && n == self.state.due,
         }
     }
 
-    fn move_to(&mut self, n: u64, source: &mut impl Source<S::Value>, run: &Run) -> Result<()> {
-        let (summaries, (left, right)) = (&mut self.state.summaries, self.plan.step(n).lengths);
-        for sequence in 0..self.plan.sequences() {
-            let goal = if sequence < self.plan.shape.0 {
-                left
-            } else {
-                right
-            };
-            let mut length = summaries.length(sequence);
-            while length < goal {
-                run.check()?;
-                let count = STRIDE.min(goal - length);
-                summaries.absorb(sequence, source.samples(sequence, length, count as usize))?;
-                length += count;
-            }
-        }
-        summaries.settle(run)?;
-        run.advance(n - self.state.step);
-        self.state.step = n;
-        run.check()
-    }
-
-    fn look(&mut self, run: &Run) -> Result<()> {
+    /// Applies the rule at the step that is due.
+    fn look(&mut self, source: &mut dyn Source<S::Value>, run: &Run) -> Result<()> {
         // An interrupted look leaves its watch half updated, so the test then starts a new one.
         let mut watch = std::mem::replace(&mut self.watch, Watch::new(self.plan.rule.band().1));
-        let (scene, mut witness) = (self.scene(run), self.witness);
-        let due = match self.plan.rule {
-            Rule::Known { k, .. } => too_few_until(&scene, &mut watch, k)?,
-            Rule::Unknown { .. } => undecided_until(&scene, &mut watch, &mut witness)?,
+        let mut witness = self.witness;
+        let stage = &mut self.stage(self.state.due, Some(source), run);
+        let due = match stage.plan.rule {
+            Rule::Known { k, .. } => too_few_until(stage, &mut watch, k)?,
+            Rule::Unknown { .. } => undecided_until(stage, &mut watch, &mut witness)?,
         };
         (self.watch, self.witness) = (watch, witness);
         match due {
@@ -189,35 +175,36 @@ impl<S: Summaries> Test<S> {
 ///
 /// Pairs that are below it need no watching: it is enough to show that the others are not.
 fn too_few_until<S: Summaries>(
-    scene: &Scene<S>,
+    stage: &mut Stage<S>,
     watch: &mut Watch,
     k: usize,
 ) -> Result<Option<u64>> {
     let ignore = &mut |_, _, _: &mut f64| Ok(());
     watch.begin();
-    watch.wake(scene, ignore)?;
+    watch.wake(stage, ignore)?;
     while watch.possible() >= k {
         if watch.possible() - watch.awake() >= k {
             return Ok(None);
         }
-        watch.sift(scene, watch.possible() + 1 - k, ignore)?;
+        watch.sift(stage, watch.possible() + 1 - k, ignore)?;
     }
     Ok(Some(watch.next_wake()))
 }
 
 /// The step before which some pair is sure to lie between the thresholds; `None` if none does now.
 fn undecided_until<S: Summaries>(
-    scene: &Scene<S>,
+    stage: &mut Stage<S>,
     watch: &mut Watch,
     witness: &mut Option<Pair>,
 ) -> Result<Option<u64>> {
-    let (low, high) = scene.plan.rule.band();
-    let scored = witness.map(|pair| scene.score(pair).map(|score| (pair, score)));
+    let (low, high) = stage.plan.rule.band();
+    let scored: Option<Result<_>> =
+        witness.map(|pair| Ok((pair, stage.with(&[pair])?.score(pair)?)));
     let mut best = (scored.transpose()?).filter(|&(_, score)| low < score && score <= high);
     if best.is_none() {
         // The pair deepest inside the band is the likeliest to stay.
         let depth = |score: f64| (score - low).min(high - score);
-        watch.review(scene, &mut |pair, score, _: &mut f64| {
+        watch.review(stage, &mut |pair, score, _: &mut f64| {
             if score > low && best.is_none_or(|(_, other)| depth(score) > depth(other)) {
                 best = Some((pair, score));
             }
@@ -226,7 +213,7 @@ fn undecided_until<S: Summaries>(
     }
     *witness = best.map(|(pair, _)| pair);
     Ok(best.map(|(_, score)| {
-        let growth = scene.summaries.leeway(score, low, high, &scene.at);
-        scene.plan.outgrown(&scene.at, growth)
+        let growth = stage.summaries.leeway(score, low, high, &stage.at);
+        stage.plan.outgrown(&stage.at, growth)
     }))
 }

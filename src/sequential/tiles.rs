@@ -1,6 +1,6 @@
 //! The sum of a sequence's kernel features on the grid, stored only where samples have fallen.
 
-use std::collections::BTreeMap;
+use std::collections::btree_map::{BTreeMap, Entry};
 use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
@@ -72,9 +72,8 @@ impl Tiles {
         }
         let corners = (0..1 << axes.len()).map(|corner| (corner, corner_of(first, corner)));
         for (_, key) in corners.clone() {
-            if !self.tiles.contains_key(&key) {
-                let tile = filled([[0.0; NODES]; 2], lines_in_tile(axes.len()))?;
-                self.tiles.insert(key, tile);
+            if let Entry::Vacant(slot) = self.tiles.entry(key) {
+                slot.insert(filled([[0.0; NODES]; 2], lines_in_tile(axes.len()))?);
             }
         }
         for (corner, key) in corners {

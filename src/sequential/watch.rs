@@ -7,7 +7,8 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::scene::{SWEEP_GROWTH, Scene, Verdict};
+use super::scene::{SWEEP_GROWTH, Verdict};
+use super::stage::Stage;
 use super::{Pair, Summaries};
 use crate::error::{Error, Result, reserve};
 use crate::run::ranges;
@@ -63,10 +64,14 @@ impl Watch {
     }
 
     /// Wakes the pairs that are due. If that is all of them, it judges them too.
-    pub fn wake<S: Summaries>(&mut self, scene: &Scene<S>, visit: &mut impl Visit) -> Result<()> {
-        if scene.at.n < self.sweep {
+    pub fn wake<S: Summaries>(
+        &mut self,
+        stage: &mut Stage<S>,
+        visit: &mut impl Visit,
+    ) -> Result<()> {
+        if stage.at.n < self.sweep {
             while let Some(&Reverse((step, pair))) = self.asleep.peek()
-                && step <= scene.at.n
+                && step <= stage.at.n
             {
                 self.asleep.pop();
                 self.awake.push(pair);
@@ -76,14 +81,19 @@ impl Watch {
         self.awake.clear();
         self.near.clear();
         self.asleep.clear();
-        self.sweep = scene.plan.outgrown(&scene.at, SWEEP_GROWTH);
-        let (lefts, rights) = scene.plan.shape;
-        for rows in ranges(0..lefts, (BATCH / rights).max(scene.run.threads())) {
+        self.sweep = stage.plan.outgrown(&stage.at, SWEEP_GROWTH);
+        let (plan, (lefts, rights)) = (stage.plan, stage.plan.shape);
+        for rows in ranges(0..lefts, (BATCH / rights).max(stage.run.threads())) {
             let row = |index| {
                 let left = rows.start + index;
-                (scene.plan.partners(left).iter()).map(move |&right| (left as u32, right))
+                (plan.partners(left).iter()).map(move |&right| (left as u32, right))
             };
-            scene.judge_groups((rows.len(), rights), row, self.level, &mut self.verdicts)?;
+            stage.whole()?.judge_groups(
+                (rows.len(), rights),
+                row,
+                self.level,
+                &mut self.verdicts,
+            )?;
             self.file(visit)?;
         }
         Ok(())
@@ -92,24 +102,33 @@ impl Watch {
     /// Judges up to `count` of the pairs that are awake.
     pub fn sift<S: Summaries>(
         &mut self,
-        scene: &Scene<S>,
+        stage: &mut Stage<S>,
         count: usize,
         visit: &mut impl Visit,
     ) -> Result<()> {
         let rest = self.awake.len().saturating_sub(count.min(BATCH));
         let pairs = &self.awake[rest..];
         let single = |index: usize| std::iter::once(pairs[index]);
-        scene.judge_groups((pairs.len(), 1), single, self.level, &mut self.verdicts)?;
+        stage.with(pairs)?.judge_groups(
+            (pairs.len(), 1),
+            single,
+            self.level,
+            &mut self.verdicts,
+        )?;
         self.awake.truncate(rest);
         self.file(visit)
     }
 
     /// Visits every pair that is at or below the level.
-    pub fn review<S: Summaries>(&mut self, scene: &Scene<S>, visit: &mut impl Visit) -> Result<()> {
+    pub fn review<S: Summaries>(
+        &mut self,
+        stage: &mut Stage<S>,
+        visit: &mut impl Visit,
+    ) -> Result<()> {
         self.begin();
-        self.wake(scene, visit)?;
+        self.wake(stage, visit)?;
         while !self.awake.is_empty() {
-            self.sift(scene, BATCH, visit)?;
+            self.sift(stage, BATCH, visit)?;
         }
         Ok(())
     }
