@@ -59,6 +59,13 @@ def test_twins_are_left_out_and_the_rest_linked():
     assert false_share(links) < 0.1
 
 
+def test_a_database_of_twins_gives_no_links():
+    random = np.random.default_rng(0)
+    sources = random.dirichlet(np.ones(30), 500).repeat(2, axis=0)
+    sides = (ssm.Database.from_counts(random.multinomial(300, sources)) for _ in "lr")
+    assert not len(ssm.match(*sides, fdr=0.2, score="js"))
+
+
 def test_levels_nest_and_q_values_follow_margins():
     sides = symbols(300, length=60, overlap=0.7)
     strict, loose = (ssm.match(*sides, fdr=level) for level in (0.05, 0.3))

@@ -10,12 +10,15 @@ that 2 × 2 table follows from the other three, as in capture and recapture:
 import numpy as np
 
 from ssm_rs._confidence.margins import Margins
-from ssm_rs._data.arrays import Floats
+from ssm_rs._data.arrays import Floats, Integers
 
 # The table is trusted at margins that leave it this many doubles, and extrapolated above them.
 # Any one choice is noisy, so three are averaged. With more doubles than `_MANY` they grow as the
 # square root, which balances that noise against the reach of the extrapolation.
 _EDGES, _MANY = (5, 10, 20), 150
+
+# The tail is fitted to this many of the strongest singles.
+_LEAST_SINGLES = 20
 
 # Means of fewer margins than this say nothing about dependence.
 _ENOUGH = 10
@@ -41,7 +44,11 @@ def false_links(margins: Margins) -> Floats:
     """For each link, the expected number of false links with at least its margin."""
     growth = max(1, len(margins.doubles) / _MANY) ** 0.5
     logs = [_log_table(margins, round(growth * edge)) for edge in _EDGES]
-    return np.asarray(_dependence(margins) * np.exp(np.mean(logs, axis=0)))
+    # Only twins, which stand out together but not from each other, give more doubles than links.
+    # Half the links between twins are false.
+    kept = np.arange(1, len(margins.links) + 1)
+    twins = (_above(margins.doubles, margins.links) - kept).clip(0, kept) / 2
+    return np.asarray(np.maximum(_dependence(margins) * np.exp(np.mean(logs, axis=0)), twins))
 
 
 def q_values(margins: Margins) -> Floats:
@@ -61,18 +68,30 @@ def true_links(margins: Margins) -> float:
 
 
 def _log_table(margins: Margins, least_doubles: int) -> Floats:
-    """The log of the table's unseen cell at each link's margin. Each count has one added."""
-    links, doubles = margins.links, margins.doubles
-    edge = doubles[-least_doubles - 1] if len(doubles) > least_doubles else 0
-    cuts = np.minimum(links, edge)
-    left, right, both = (
-        len(decoys) - np.searchsorted(decoys, cuts) + 1 for decoys in (*margins.singles, doubles)
-    )
-    singles = np.concatenate(margins.singles)
-    scale, weight = _tail(singles[singles > edge] - edge, margins)
+    """The log of the table's unseen cell at each link's margin. Each count has one added.
+
+    Where the doubles run out it follows the square root of the singles, as it does among
+    strangers, where it falls slowest. Where those run out too, it follows their tail.
+    """
+    links, singles = margins.links, np.sort(np.concatenate(margins.singles))
+    near = _edge(margins.doubles, least_doubles)
+    far = max(near, _edge(singles, _LEAST_SINGLES))
+    tabled, followed = np.minimum(links, near), np.minimum(links, far)
+    left, right, both = (_above(d, tabled) + 1 for d in (*margins.singles, margins.doubles))
+    falling = np.sqrt((_above(singles, followed) + 1) / (_above(singles, tabled) + 1))
+    scale, weight = _tail(singles[singles > far] - far, margins)
     # An exponential tail, averaged over what `weight` observations leave open about its scale.
-    thinning = weight * np.log1p((links - cuts) / (weight * scale))
-    return np.asarray(np.log(left * right / both) - thinning)
+    thinning = weight * np.log1p((links - followed) / (weight * scale))
+    return np.asarray(np.log(left * right / both * falling) - thinning)
+
+
+def _edge(decoys: Floats, count: int) -> float:
+    """The margin that `count` of the sorted decoys exceed, or 0 if there are not so many."""
+    return float(decoys[-count - 1]) if len(decoys) > count else 0
+
+
+def _above(decoys: Floats, cuts: Floats) -> Integers:
+    return len(decoys) - np.searchsorted(decoys, cuts)
 
 
 def _dependence(margins: Margins) -> float:
