@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-from harness import THREADS, Row, best_time, duration, peak_memory
 from pyarrow import csv
 
 import ssm_rs as ssm
+from harness import THREADS, Row, best_time, duration, peak_memory
 
 IDS, SYMBOLS, FAVOURITES = 10_000, 1_000, 30
 SMALL, LARGE = 2_000_000, 20_000_000

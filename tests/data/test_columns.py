@@ -94,6 +94,12 @@ def test_units_and_unclaimed_times_are_pointed_out(read):
         read("id,day,shop\na,2024-01-01,x\n")
 
 
+@pytest.mark.parametrize("slip", ["BAR", "bar.", "ｂａｒ", '"bar "'])
+def test_a_respelt_symbol_is_pointed_out(read, slip):
+    with pytest.warns(ssm.MatchWarning, match="will count as different symbols"):
+        assert len(read(column("bar", slip, "a", "A"))._symbols) == 4
+
+
 def test_several_columns_are_a_vector_or_one_symbol(read):
     text = "id,x,y,shop\na,1,2.5,p\na,3,4,q\n"
     assert content(read(text, value=["y", "x"]))["a"] == [(2.5, 1.0), (4.0, 3.0)]

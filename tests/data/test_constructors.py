@@ -157,8 +157,13 @@ def test_categories_are_aligned_by_value():
 
 @pytest.mark.parametrize(
     ("left", "right", "cause"),
-    [("a", "A", "letter case"), ("1", "1.0", "1 against 1.0"), (7, "007", "spelled differently")]
-    + [("a", "a ", "spaces"), ("a", "b", "wrong column")],
+    [
+        ("a", "A", "letter case"),
+        ("1", "1.0", "1 against 1.0"),
+        (7, "007", "spelled differently"),
+        ("a", "a ", "spaces"),
+        ("a", "b", "wrong column"),
+    ],
 )
 def test_sides_with_no_symbol_in_common_get_the_likely_cause(left, right, cause):
     with pytest.warns(ssm.MatchWarning, match=f"no symbol in common.*{cause}"):

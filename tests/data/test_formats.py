@@ -185,8 +185,16 @@ def test_json_lines_are_read_as_text(read):
 
 @pytest.mark.parametrize(
     "line",
-    ['{"id": "a"}', '{"id": "a", "v": null}', '{"id": "a", "v": NaN}', '{"id": "a", "v": [1, 2]}']
-    + ['{"id": "\\ud800", "v": 1}', '{"id": "a", "v": 1', "[1]", "[" * 5000],
+    [
+        '{"id": "a"}',
+        '{"id": "a", "v": null}',
+        '{"id": "a", "v": NaN}',
+        '{"id": "a", "v": [1, 2]}',
+        '{"id": "\\ud800", "v": 1}',
+        '{"id": "a", "v": 1',
+        "[1]",
+        '{"v":' * 5000,
+    ],
     ids=range(8),
 )
 def test_a_bad_json_line_is_named(read, line):
@@ -226,8 +234,14 @@ def test_a_sheet_can_be_chosen(tmp_path):
     with pytest.warns(ssm.MatchWarning, match="sheet="):
         assert ssm.read(path).ids == ["Jan"]
     assert ssm.read(path, sheet="feb").ids == ["Feb"]
-    with pytest.raises(ssm.InputError, match="no sheet 'Mar'.*'Jan', 'Feb'"):
+    with pytest.raises(ssm.InputError, match=r"no sheet 'Mar'.*'Jan', 'Feb'"):
         ssm.read(path, sheet="Mar")
+
+
+def test_a_cover_sheet_is_passed_over(tmp_path):
+    sheets = {"Cover": {"A1": [["Payments"]]}, "Shops": {"A1": [["id", "town"], ["x", "Rye"]]}}
+    sheets["Data"] = {"A1": [["id", "shop"], ["a", "x"]]}
+    assert ssm.read(workbook(tmp_path / "book.xlsx", sheets), value="shop").ids == ["a"]
 
 
 def test_a_workbook_that_cannot_be_held_or_opened_is_refused(tmp_path, write, monkeypatch):

@@ -102,8 +102,17 @@ def test_a_damaged_file_only_ever_gives_an_input_error(write, fixture, seed):
 
 @pytest.mark.parametrize(
     "header",
-    [{"symbols": [1]}, {"symbols": [1, 1, 2]}, {"symbols": [{"code": 1}]}, {"symbols": None}]
-    + [{"dimension": 0}, {"dimension": 2}, {"kind": "continuous"}, {"n": -1}, {"entries": 2**60}],
+    [
+        {"symbols": [1]},
+        {"symbols": [1, 1, 2]},
+        {"symbols": [{"code": 1}]},
+        {"symbols": None},
+        {"dimension": 0},
+        {"dimension": 2},
+        {"kind": "continuous"},
+        {"n": -1},
+        {"entries": 2**60},
+    ],
     ids=str,
 )
 def test_a_file_with_a_sound_checksum_is_still_checked(tmp_path, monkeypatch, header):

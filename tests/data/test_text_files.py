@@ -80,8 +80,8 @@ def test_spaces_within_quotes_are_kept(read):
 
 
 def test_both_spellings_of_an_accent_are_one_symbol_but_two_ids(read):
-    database = read("id,value\na,café\na,cafe\u0301\n", keep_order=False)
-    assert list(content(database)["a"].values()) == [2]
+    database = read("id,value\na,le café\na,le\u00a0cafe\u0301\n", keep_order=False)
+    assert content(database) == {"a": {"le café": 2}}
     with pytest.warns(ssm.MatchWarning, match="look alike"):
         assert len(read("id,value\né,x\ne\u0301,x\n")) == 2
 

@@ -31,15 +31,24 @@ def plain(value: Any) -> Any:
     return value
 
 
+def usual_form(symbol: Any) -> Any:
+    """Text with accents joined to their letters and with ordinary spaces for no-break ones.
+
+    A single character is left alone: in a sequence of characters each code point counts.
+    """
+    if isinstance(symbol, str) and len(symbol) > 1:
+        return unicodedata.normalize("NFC", symbol).replace("\u00a0", " ")
+    return tuple(map(usual_form, symbol)) if isinstance(symbol, tuple) else symbol
+
+
 def symbol_key(symbol: Hashable) -> Hashable:
     """What equality by value compares.
 
-    It is Python's own, except that the text `5` is also the integer 5, and that an accent is the
-    same whether or not it is stored apart from its letter.
+    It is Python's own, but on text in its `usual_form`, and the text `5` is also the integer 5.
     """
     if isinstance(symbol, str):
         if not symbol.isascii():
-            return unicodedata.normalize("NFC", symbol)
+            return usual_form(symbol)
         return int(symbol) if _PLAIN_INTEGER.fullmatch(symbol) else symbol
     if isinstance(symbol, tuple):
         return tuple(map(symbol_key, symbol))

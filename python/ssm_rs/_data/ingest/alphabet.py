@@ -16,7 +16,7 @@ from ssm_rs._data.ingest.numbering import (
     places_of,
     ranks,
 )
-from ssm_rs._data.symbols import number_objects
+from ssm_rs._data.symbols import number_objects, usual_form
 from ssm_rs._data.tables.table import TEXT, Batch
 
 
@@ -54,6 +54,6 @@ class Alphabet:
         places = places_of(order)
         texts = (column.values for column in columns if column.values.type == TEXT)
         if not all(pc.all(pc.string_is_ascii(values)).as_py() for values in texts):
-            merged, symbols = number_objects(symbols)  # an accent has two spellings
+            merged, symbols = number_objects(list(map(usual_form, symbols)))
             places = merged.astype(np.uint32)[places]
         return symbols, places

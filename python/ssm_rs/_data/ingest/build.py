@@ -19,7 +19,6 @@ from ssm_rs._data.ingest.roles import find_roles, listed
 from ssm_rs._data.ingest.stores import Rows, Tally
 from ssm_rs._data.ingest.times import Times
 from ssm_rs._data.options import Mark, Options
-from ssm_rs._data.ragged import narrowed
 from ssm_rs._data.symbols import shown
 from ssm_rs._data.tables.table import Batch, Table
 from ssm_rs._errors import InputError
@@ -79,7 +78,7 @@ class _Reading:
     def summary(self) -> str:
         named = [f"{role} {shown(self._name(role))}" for role in self._place]
         values = f"value {listed([self._names[place] for place in self._values])}"
-        guesses = [*self._table.guesses, *["decimal commas"] * (self._mark == ",")]
+        guesses = [*self._table.guesses(), *["decimal commas"] * (self._mark == ",")]
         columns = ", ".join([f"id {shown(self._names[0])}", values, *named])
         return f"{columns} ({', '.join(guesses)})" if guesses else columns
 
@@ -136,11 +135,9 @@ class _Reading:
             data = store.histograms(id_places, places)
             check_lengths(data.offsets, data.counts, ids)
             return self._finished(Database._from_histograms(ids, data, symbols), id_places)
-        offsets, codes, counts = store.grouped(id_places, self._by_time())
+        offsets, codes, counts = store.grouped(id_places, self._by_time(), places)
         check_lengths(offsets, counts, ids)
-        database = Database._from_codes(
-            ids, offsets, narrowed(places)[codes], symbols, repeats=counts
-        )
+        database = Database._from_codes(ids, offsets, codes, symbols, repeats=counts)
         return self._finished(database, id_places)
 
     def _rows(

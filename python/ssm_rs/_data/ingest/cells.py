@@ -13,7 +13,7 @@ from ssm_rs._data.ingest.numbers import Flags, as_floats, find_mark, flags, is_n
 from ssm_rs._data.kinds import first_bad_measurement, measurement_rule
 from ssm_rs._data.options import Mark, Missing
 from ssm_rs._data.symbols import shown
-from ssm_rs._data.tables.table import TEXT, Batch
+from ssm_rs._data.tables.table import TEXT, Batch, is_empty
 from ssm_rs._errors import InputError, warn
 from ssm_rs._limits import MAX_DIMENSION, MAX_LENGTH, check_limit
 
@@ -73,10 +73,9 @@ class Gaps:
 
 def _gaps(column: pa.Array) -> Flags | None:
     if column.type in (TEXT, pa.large_binary()):
-        lengths = pc.binary_length(column)
-        if not column.null_count and pc.min(lengths).as_py():
-            return None
-        found = ~flags(pc.greater(lengths, 0))
+        found = is_empty(column)
+        if column.null_count:
+            found |= flags(column.is_null())
     elif column.null_count or pa.types.is_floating(column.type):
         found = flags(column.is_null(nan_is_null=True))
     else:

@@ -1,5 +1,6 @@
 """Whether the values of a table are symbols or measurements."""
 
+import unicodedata
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -11,10 +12,12 @@ from ssm_rs._data.ingest.numbers import has_fraction, is_no_value, is_number, is
 from ssm_rs._data.ingest.roles import listed
 from ssm_rs._data.kinds import warn_of_stray_words
 from ssm_rs._data.options import Mark
-from ssm_rs._data.symbols import shown
+from ssm_rs._data.symbols import shown, usual_form
 from ssm_rs._data.tables.table import TEXT
 from ssm_rs._errors import InputError, warn
 
+_MOST_COMPARED = 10_000
+_MOST_RESPELT = 5
 _WITH_UNIT = r"[-+]?[$€£¥]\s?[0-9][0-9.,]*|[-+]?[0-9][0-9,]*[.,][0-9]+\s?[^0-9]{1,8}"
 _TIME = r"(?:[0-9]{4}-[0-9]{2}-[0-9]{2}|[0-9]{1,2}[./][0-9]{1,2}[./][0-9]{4})(?:[T ][0-9].*)?"
 
@@ -63,7 +66,7 @@ def are_measurements(columns: list[Column], mark: Mark | None) -> bool:
 
 
 def warn_of_doubtful_symbols(column: Column) -> None:
-    """Warn where values were taken as symbols though they look like damaged numbers."""
+    """Warn where symbols look like damaged numbers, or like slips of the pen."""
     if not column.is_text:
         return
     if column.mostly(_WITH_UNIT):
@@ -75,6 +78,23 @@ def warn_of_doubtful_symbols(column: Column) -> None:
     elif (words := ~is_number(column.values, None)).any() and not words.all():
         where = f"the column {shown(column.name)}"
         warn_of_stray_words(where, column.values.to_pylist(), words, column.rows)
+    if len(column.values) <= _MOST_COMPARED:
+        _warn_of_respellings(column)
+
+
+def _warn_of_respellings(column: Column) -> None:
+    spellings: dict[str, set[str]] = {}
+    for symbol in column.values.to_pylist():
+        word = unicodedata.normalize("NFKC", symbol).casefold().strip().removesuffix(".")
+        if len(word) > 2:
+            spellings.setdefault(word, set()).add(usual_form(symbol))
+    alike = [sorted(group) for group in spellings.values() if len(group) > 1]
+    # Many such groups are running text, or a code in which letter case has a meaning.
+    if 0 < len(alike) <= _MOST_RESPELT:
+        warn(
+            f"{' and '.join(map(shown, alike[0][:2]))} in the column {shown(column.name)} will "
+            'count as different symbols. Spell them one way, or confirm with kind="discrete"'
+        )
 
 
 def warn_of_times(column: Column) -> None:

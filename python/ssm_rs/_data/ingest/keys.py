@@ -1,6 +1,5 @@
 """The columns that say whose a row is: its id, and the id's block key."""
 
-import unicodedata
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ssm_rs._data.ingest.numbering import Codes, Numbering, as_labels, ranks
-from ssm_rs._data.symbols import shown
+from ssm_rs._data.symbols import shown, usual_form
 from ssm_rs._data.tables.table import TEXT, Batch
 from ssm_rs._errors import warn
 
@@ -67,9 +66,9 @@ def _warn_of_doubtful_ids(name: str, ids: pa.Array) -> None:
     accented = ids.filter(pc.invert(pc.string_is_ascii(ids))).to_pylist()
     spellings: dict[str, str] = {}
     for id in accented:
-        if (other := spellings.setdefault(unicodedata.normalize("NFC", id), id)) != id:
+        if (other := spellings.setdefault(usual_form(id), id)) != id:
             warn(
-                f"the ids {id[:80]!a} and {other[:80]!a} look alike but store an accent "
+                f"the ids {id[:80]!a} and {other[:80]!a} look alike but store an accent or a space "
                 "differently, and stay apart. If they are one id, spell it one way"
             )
             return

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ssm_rs import _core
 from ssm_rs._data.symbols import shown
-from ssm_rs._data.tables.table import TEXT, Batch
+from ssm_rs._data.tables.table import TEXT, Batch, text_offsets
 from ssm_rs._errors import InputError
 from ssm_rs._limits import check_memory
 
@@ -40,9 +40,8 @@ class Numbering:
             )
         column = self._stored(batch, column)
         if column.type in (TEXT, pa.large_binary()):
-            _, offsets, data = column.buffers()
-            ends = np.frombuffer(offsets, np.int64, len(column) + 1, 8 * column.offset)
-            return self._interner.encode(np.frombuffer(data or b"", np.uint8), _aligned(ends))
+            data = np.frombuffer(column.buffers()[2] or b"", np.uint8)
+            return self._interner.encode(data, text_offsets(column))
         ends = np.arange(column.offset, column.offset + len(column) + 1) * column.type.byte_width
         return self._interner.encode(np.frombuffer(column.buffers()[1], np.uint8), ends)
 
@@ -131,7 +130,3 @@ def _is_variable(kind: pa.DataType) -> bool:
         *(pa.string(), pa.large_string(), pa.string_view()),
         *(pa.binary(), pa.large_binary(), pa.binary_view()),
     )
-
-
-def _aligned(values: NDArray[Any]) -> NDArray[Any]:
-    return np.require(values, requirements="A")

@@ -58,7 +58,7 @@ def _find(table: Table, role: str, name: str) -> list[int]:
     if not found and role == "value" and "," in name:
         return [column for part in name.split(",") for column in _find(table, role, part)]
     if not found:
-        guessed = f" (guessed: {', '.join(table.guesses)})" if table.guesses else ""
+        guessed = f" (guessed: {', '.join(table.guesses())})" if table.guesses() else ""
         raise InputError(
             f"there is no column {shown(name)}{guessed}. Choose {role}= from {listed(table.names)}"
         )

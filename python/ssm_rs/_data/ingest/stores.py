@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ssm_rs import _core
 from ssm_rs._data.arrays import Histograms, Integers
 from ssm_rs._data.ingest.numbering import Codes
-from ssm_rs._data.ragged import count_keys, narrowed, unsigned_type
+from ssm_rs._data.ragged import count_keys, narrowed, offsets_of, unsigned_type
 from ssm_rs._limits import check_memory
 
 _Counted = tuple[NDArray[Any], NDArray[Any], NDArray[Any]]
 
 _LEAST_PENDING = 2**20
-_ROW_BITS = 33  # ids take the other 31
 
 
 class Rows:
@@ -34,33 +34,32 @@ class Rows:
         self._rows += len(ids)
         if self._rows > 1.25 * self._checked:
             self._checked = self._rows
-            size = self._rows * (20 + values[:1].nbytes + 8 * (counts is not None))
+            size = self._rows * (8 + values[:1].nbytes + 8 * (counts is not None))
             check_memory(f"sorting the first {self._rows:,} rows", size, self._remedy)
 
     def grouped(
-        self, id_places: Codes, by_time: NDArray[Any] | None
+        self, id_places: Codes, by_time: Integers | None, symbol_places: Codes | None = None
     ) -> tuple[Integers, NDArray[Any], Integers | None]:
         """The offsets, values and counts, by id and then by time. This empties the store."""
-        ids = _joined(self._ids, narrowed(id_places))
-        order = by_time
+        lengths = np.zeros(len(id_places), np.int64)
+        for ids in self._ids:
+            np.add.at(lengths, ids, 1)
+        offsets = offsets_of(lengths[id_places.argsort()])
+        if symbol_places is not None:
+            _renumber(self._values, narrowed(symbol_places))
+        stored = [parts for parts in (self._values, self._counts) if parts]
         if by_time is not None:
-            ids = ids[by_time]
-        if not (ids[1:] >= ids[:-1]).all():
-            # With its row in the low bits each key is distinct, so the fastest sort is stable.
-            keys = np.arange(len(ids), dtype=np.uint64)
-            for first in range(0, len(ids), _LEAST_PENDING):
-                part = slice(first, first + _LEAST_PENDING)
-                keys[part] |= ids[part].astype(np.uint64) << _ROW_BITS
-            keys.sort()
-            starts = keys.searchsorted(np.arange(len(id_places), dtype=np.uint64) << _ROW_BITS)
-            keys &= 2**_ROW_BITS - 1
-            order = keys.view(np.int64) if by_time is None else by_time[keys.view(np.int64)]
-        else:
-            starts = ids.searchsorted(np.arange(len(id_places), dtype=ids.dtype))
-        values, counts = _joined(self._values), _joined(self._counts) if self._counts else None
-        if order is not None:
-            values, counts = values.take(order, axis=0), None if counts is None else counts[order]
-        return np.append(starts, len(ids)), values, counts
+            for parts in (self._ids, *stored):
+                parts += np.array_split(_joined(parts)[by_time], len(by_time) // _LEAST_PENDING + 1)
+        results = [np.empty((self._rows, *parts[0].shape[1:]), parts[0].dtype) for parts in stored]
+        next_place = offsets[id_places]
+        for ids, *columns in zip(self._ids, *stored, strict=True):
+            places = _core.next_places(ids.astype(np.uint32), next_place)
+            for result, column in zip(results, columns, strict=True):
+                result[places] = column
+        for parts in (self._ids, *stored):
+            parts.clear()
+        return offsets, results[0], results[1] if len(results) > 1 else None
 
 
 class Tally:
@@ -74,8 +73,8 @@ class Tally:
         self._pending = 0
 
     def add(self, ids: Codes, symbols: Codes, counts: Integers | None) -> None:
-        self._ids.append(ids)
-        self._symbols.append(symbols)
+        self._ids.append(narrowed(ids))
+        self._symbols.append(narrowed(symbols))
         if counts is not None:
             self._counts.append(counts)
         self._pending += len(ids)
@@ -83,12 +82,12 @@ class Tally:
             self._count_pending()
             # Merging only once the rest outgrows the first keeps the total work linear.
             if sum(len(ids) for ids, _, _ in self._held) > 4 * len(self._held[0][0]):
-                self._held = [_counted(*self._taken())]
+                self._held = [self._merged()]
 
     def histograms(self, id_places: Codes, symbol_places: Codes) -> Histograms:
         """The tally with ids and symbols at these places. This empties the store."""
         self._count_pending()
-        ids, symbols, counts = _counted(*self._taken(narrowed(id_places), narrowed(symbol_places)))
+        ids, symbols, counts = self._merged((narrowed(id_places), narrowed(symbol_places)))
         starts = ids.searchsorted(np.arange(len(id_places), dtype=ids.dtype))
         return Histograms(np.append(starts, len(ids)), symbols, counts, int(symbols.max()) + 1)
 
@@ -98,14 +97,15 @@ class Tally:
             self._held.append(_counted(_joined(self._ids), _joined(self._symbols), counts))
             self._pending = 0
 
-    def _taken(
-        self, id_places: NDArray[Any] | None = None, symbol_places: NDArray[Any] | None = None
-    ) -> _Counted:
+    def _merged(self, places: tuple[NDArray[Any], NDArray[Any]] | None = None) -> _Counted:
         pairs = sum(len(ids) for ids, _, _ in self._held)
         check_memory(f"counting {pairs:,} pairs of id and symbol", 48 * pairs, "Split the table.")
         ids, symbols, counts = map(list, zip(*self._held, strict=True))
         self._held = []
-        return _joined(ids, id_places), _joined(symbols, symbol_places), _joined(counts)
+        if places:
+            _renumber(ids, places[0])
+            _renumber(symbols, places[1])
+        return _counted(_joined(ids), _joined(symbols), _joined(counts))
 
 
 def _counted(ids: NDArray[Any], symbols: NDArray[Any], counts: NDArray[Any] | None) -> _Counted:
@@ -122,11 +122,13 @@ def _counted(ids: NDArray[Any], symbols: NDArray[Any], counts: NDArray[Any] | No
     return keys.astype(unsigned_type(last_id)), symbols, narrowed(totals)
 
 
-def _joined(parts: list[NDArray[Any]], places: NDArray[Any] | None = None) -> NDArray[Any]:
-    """Concatenate `parts`, or what `places` has at them, and let go of them."""
-    if places is not None:
-        for index, part in enumerate(parts):
-            parts[index] = places.take(part)
+def _renumber(parts: list[NDArray[Any]], places: NDArray[Any]) -> None:
+    for index, part in enumerate(parts):
+        parts[index] = places.take(part)
+
+
+def _joined(parts: list[NDArray[Any]]) -> NDArray[Any]:
+    """Concatenate `parts`, and let go of them."""
     joined = np.concatenate(parts)
     parts.clear()
     return joined

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
@@ -15,7 +16,7 @@ from ssm_rs._data.symbols import shown
 from ssm_rs._data.tables.decoding import BLOCK_BYTES, Lines
 from ssm_rs._data.tables.layout import SAMPLE_ROWS, find_layout
 from ssm_rs._data.tables.records import Dialect, Record
-from ssm_rs._data.tables.table import TEXT, Batch, Table, text_batch
+from ssm_rs._data.tables.table import TEXT, Batch, Table, is_empty, text_batch
 from ssm_rs._errors import InputError
 from ssm_rs._limits import MAX_LINE_BYTES
 from ssm_rs._runner import Runner
@@ -54,9 +55,10 @@ class Delimited(Table):
         self._layout = find_layout(sample, options, "line")
         self.names, self.spare = self._layout.names, self._layout.spare
         self.is_continental = separator == ";"
-        spelt = "" if options.separator else _SEPARATORS.get(separator, "")
-        encoding = "" if options.encoding or lines.encoding == "utf-8" else lines.encoding
-        self.guesses = [guess for guess in (spelt, encoding, *self._layout.guesses) if guess]
+
+    def guesses(self) -> list[str]:
+        found = (_SEPARATORS.get(self._dialect.separator), self._lines.encoding)
+        return [guess for guess in (*found, *self._layout.guesses) if guess and guess != "utf-8"]
 
     def batches(self, columns: list[int]) -> Iterator[Batch]:
         line, rest = self._layout.first_line, ""
@@ -101,7 +103,7 @@ class Delimited(Table):
         parsed = [c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in table.columns]
         if not quoted and any(pad.encode() in block for pad in dialect.padding):
             parsed = [pc.ascii_trim(column, dialect.padding) for column in parsed]
-        may_have_blank_rows = all(pc.min(pc.binary_length(c)).as_py() == 0 for c in parsed)
+        may_have_blank_rows = np.logical_and.reduce(list(map(is_empty, parsed))).any()
         return None if may_have_blank_rows else parsed
 
     def _batch_of(self, records: list[Record], columns: list[int]) -> Iterator[Batch]:

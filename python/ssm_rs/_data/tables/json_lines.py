@@ -53,6 +53,8 @@ class JsonLines(Table):
 
 
 def _object(text: bytes, line: int) -> dict[str, Any]:
+    if text.lstrip().startswith(b"["):
+        raise InputError(f"line {line} begins a JSON array, but JSON Lines is needed. {_REMEDY}")
     try:
         found = _DECODER.decode(text.decode())
     except json.JSONDecodeError as error:

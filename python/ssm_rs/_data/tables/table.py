@@ -50,8 +50,10 @@ class Table(abc.ABC):
     is_text: bool = False
     # Whether the dialect is one that goes with decimal commas.
     is_continental: bool = False
-    # What was guessed, where that is not the usual, in words for the user.
-    guesses: Sequence[str] = ()
+
+    def guesses(self) -> list[str]:
+        """What was guessed so far, where that is not the usual, in words for the user."""
+        return []
 
     @abc.abstractmethod
     def batches(self, columns: list[int]) -> Iterator[Batch]:
@@ -62,6 +64,18 @@ def text_batch(rows: Sequence[Sequence[str]], numbers: Sequence[int], unit: str 
     """A batch from at least one row of cells."""
     columns = [pa.array(cells, TEXT) for cells in zip(*rows, strict=True)]
     return Batch(columns, np.array(numbers), unit)
+
+
+def text_offsets(column: pa.Array) -> NDArray[np.int64]:
+    """Where each cell of a column of `TEXT` or large binary starts, and where the last one ends."""
+    offsets = np.frombuffer(column.buffers()[1], np.int64, len(column) + 1, 8 * column.offset)
+    return np.require(offsets, requirements="A")
+
+
+def is_empty(column: pa.Array) -> NDArray[np.bool_]:
+    """Which cells of such a column hold no bytes."""
+    offsets = text_offsets(column)
+    return np.asarray(offsets[1:] == offsets[:-1])
 
 
 def name_key(name: object) -> str:

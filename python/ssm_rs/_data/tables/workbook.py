@@ -12,7 +12,7 @@ from typing import Any
 from ssm_rs._data.options import Options
 from ssm_rs._data.symbols import shown
 from ssm_rs._data.tables.decoding import BLOCK_BYTES
-from ssm_rs._data.tables.layout import SAMPLE_ROWS, find_layout
+from ssm_rs._data.tables.layout import SAMPLE_ROWS, Layout, find_layout
 from ssm_rs._data.tables.table import BATCH_ROWS, Batch, Table, name_key, text_batch
 from ssm_rs._errors import InputError, import_extra, warn
 from ssm_rs._limits import check_memory
@@ -39,46 +39,59 @@ class Workbook(Table):
                 self._sheet = _chosen_sheet(calamine.load_workbook(file), options)
         except calamine.CalamineError as error:
             raise _damaged(error) from None
-        skip = options.skip or 0
-        sample = list(itertools.islice(self._rows(skip + 1), SAMPLE_ROWS))
-        layout = find_layout(sample, options, "row")
-        self.names, self.spare, self.guesses = layout.names, layout.spare, layout.guesses
-        self._first_row = layout.first_line
+        self._layout = _layout(self._sheet, options)
+        self.names, self.spare = self._layout.names, self._layout.spare
+
+    def guesses(self) -> list[str]:
+        return [f"sheet {shown(self._sheet.name)}", *self._layout.guesses]
 
     def batches(self, columns: list[int]) -> Iterator[Batch]:
-        filled = (row for row in self._rows(self._first_row) if any(row[1]))
+        filled = (row for row in _rows(self._sheet, self._layout.first_line) if any(row[1]))
         while some := list(itertools.islice(filled, BATCH_ROWS // len(self.names) + 1)):
             rows = [[cells[column] for column in columns] for _, cells in some]
             yield text_batch(rows, [number for number, _ in some], "row")
 
-    def _rows(self, first: int) -> Iterator[tuple[int, list[str]]]:
-        for number, cells in enumerate(self._sheet.iter_rows(), start=1):
-            if number >= first:
-                yield number, list(map(_text, cells))
+
+def _rows(sheet: Any, first: int) -> Iterator[tuple[int, list[str]]]:
+    for number, cells in enumerate(sheet.iter_rows() if sheet.height else (), start=1):
+        if number >= first:
+            yield number, list(map(_text, cells))
+
+
+def _layout(sheet: Any, options: Options) -> Layout:
+    sample = itertools.islice(_rows(sheet, 1 + (options.skip or 0)), SAMPLE_ROWS)
+    return find_layout(list(sample), options, "row")
 
 
 def _chosen_sheet(book: Any, options: Options) -> Any:
-    names = book.sheet_names
+    """The sheet that was named, or else the first visible one that could be the table."""
     if options.sheet is not None:
-        names = [name for name in names if name_key(name) == name_key(options.sheet)][:1]
-        if not names:
-            raise InputError(
-                f"there is no sheet {shown(options.sheet)}. Choose sheet= from "
-                f"{shown(book.sheet_names)}"
-            )
-    else:
-        names = [
-            sheet.name for sheet in book.sheets_metadata if str(sheet.visible).endswith("Visible")
-        ]
-    filled = (sheet for sheet in map(book.get_sheet_by_name, names) if sheet.height)
-    if (sheet := next(filled, None)) is None:
-        raise InputError("the sheet is empty: it needs at least 1 row of data")
-    if (other := next(filled, None)) is not None:
+        for name in book.sheet_names:
+            if name_key(name) == name_key(options.sheet):
+                return book.get_sheet_by_name(name)
+        raise InputError(
+            f"there is no sheet {shown(options.sheet)}. Choose sheet= from {shown(book.sheet_names)}"
+        )
+    visible = [s.name for s in book.sheets_metadata if str(s.visible).endswith("Visible")]
+    tables = (sheet for sheet in map(book.get_sheet_by_name, visible) if _fits(sheet, options))
+    if (sheet := next(tables, None)) is None:
+        return book.get_sheet_by_index(0)  # whose faults will be reported
+    if (other := next(tables, None)) is not None:
         warn(
             f"the workbook has several sheets: {shown(sheet.name)} is read and "
             f"{shown(other.name)} is not. Choose one with sheet="
         )
     return sheet
+
+
+def _fits(sheet: Any, options: Options) -> bool:
+    if sheet.width < 2:
+        return False
+    try:
+        names = set(map(name_key, _layout(sheet, options).names))
+    except InputError:
+        return True  # a doubtful header is no reason to read another sheet
+    return all(name_key(name) in names for _, name in options.named)
 
 
 def _text(cell: object) -> str:
