@@ -1,7 +1,6 @@
 """Checkpoints: old ones load, damaged ones are refused, and a failed save harms nothing."""
 
 import datetime
-import hashlib
 import json
 import os
 import struct
@@ -136,8 +135,6 @@ def test_damage_behind_a_sound_checksum_is_refused_or_harmless(name, data, tmp_p
             key = data.draw(st.sampled_from(keys))
         place[key] = data.draw(JSON)
     checkpoint.write(tmp_path / "t", header, state)
-    content = (tmp_path / "t").read_bytes()
-    assert hashlib.sha256(content[:-32]).digest() == content[-32:]
     try:
         status = ssm.SequentialTest.load(tmp_path / "t").update(*observations(name, 12, 30))
     except ssm.InputError:

@@ -80,13 +80,13 @@ def test_rows_that_were_counted_are_not_counted_again_unless_asked():
     assert step() > 40
 
 
-def test_a_refused_day_can_be_given_again_once_mended():
+def test_new_ids_are_refused_without_a_trace_or_skipped_on_request():
     run(f"l0.csv r0.csv {RULE} --state s")
     before = Path("s").read_bytes()
-    Path("bad.csv").write_text("card,shop\nz,p\n")
-    assert "bad.csv: id 'z' is not one of" in run("l1.csv bad.csv --state s", 2).stderr
+    Path("bad.csv").write_text(Path("r1.csv").read_text() + "z,p,1\n")
+    assert "1 id that the first files lacked ('z')" in run("l1.csv bad.csv --state s", 2).stderr
     assert Path("s").read_bytes() == before
-    run("l1.csv r1.csv --state s")
+    assert "were skipped" in run("l1.csv bad.csv --state s --skip-new-ids").stderr
     assert step() == 50
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from ssm_rs._cli.help import SectionedCommand
 from ssm_rs._cli.inputs import load_pair, pair_options
 from ssm_rs._cli.output import emit, output_options
 from ssm_rs._cli.running import Number, chosen_score, score_kind, score_options, threads_option
@@ -34,7 +35,9 @@ def _pace(ctx: click.Context, param: click.Parameter, text: str | None) -> float
     return Number(above=0).convert(text, param, ctx)
 
 
-@click.command(short_help="Run the paper's sequential test, at once or day by day.")
+@click.command(
+    cls=SectionedCommand, short_help="Run the paper's sequential test, at once or day by day."
+)
 @click.argument("left", type=_FILE, required=False)
 @click.argument("right", type=_FILE, required=False)
 @click.option(
@@ -73,6 +76,11 @@ def _pace(ctx: click.Context, param: click.Parameter, text: str | None) -> float
     is_flag=True,
     help="Count rows that --state seems to have read before: they are new observations.",
 )
+@click.option(
+    "--skip-new-ids",
+    is_flag=True,
+    help="With --state, leave out the rows of ids that the first two files lacked.",
+)
 @score_options(None)
 @pair_options
 @output_options
@@ -96,8 +104,8 @@ def command(**options: Any) -> None:
     running: dict[str, Any] = {"threads": options["threads"], "progress": wants_progress()}
     if options["state"] is not None:
         emit(continued(options, rule, running, lambda: _start(options, rule)), options)
-    elif options["again"]:
-        raise click.UsageError("--again belongs to --state.")
+    elif options["again"] or options["skip_new_ids"]:
+        raise click.UsageError("--again and --skip-new-ids belong to --state.")
     else:
         left, right = _start(options, rule)
         emit(sequential_test(left, right, **rule, **running), options)

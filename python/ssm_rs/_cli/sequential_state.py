@@ -8,12 +8,15 @@ from typing import Any
 
 import click
 
-from ssm_rs._cli.inputs import load_one, pair_options
+from ssm_rs._cli.help import READING
+from ssm_rs._cli.inputs import load_one
 from ssm_rs._cli.terminal import busy, say
 from ssm_rs._data.align import naming
 from ssm_rs._data.database import Database
+from ssm_rs._data.symbols import shown
 from ssm_rs._errors import InputError, warn
-from ssm_rs._sequential.arrivals import SIDES, arrival
+from ssm_rs._results.text import counted
+from ssm_rs._sequential.arrivals import SIDES, Roster, arrival
 from ssm_rs._sequential.pace import ratio
 from ssm_rs._sequential.result import SequentialMatches
 from ssm_rs._sequential.settings import sequential_score
@@ -21,7 +24,6 @@ from ssm_rs._sequential.stream import SequentialTest
 
 Options = Mapping[str, Any]
 
-_READING = [option.name or "" for option in click.command()(pair_options(lambda: None)).params]
 _NO_ROWS = "it needs at least 1 row of data"
 
 
@@ -33,7 +35,7 @@ def continued(
 ) -> SequentialMatches:
     """Feed the test in `--state`, or a new one on what `start` reads, and return its status."""
     path = options["state"]
-    given = {name: options[name] for name in _READING if options[name] not in (None, (), "auto")}
+    given = {name: options[name] for name in READING if options[name] not in (None, (), "auto")}
     if options["left"] is None and os.path.exists(path):
         return _loaded(path, rule, given).update(**running)
     with _alone(path):
@@ -100,6 +102,8 @@ def _unread(
 ) -> Database | None:
     """`database`, entered in the test's ledger, or None if the test has had it before."""
     name, ledger = options[SIDES[side]], test._ledgers[side]
+    if database is not None:
+        database = _of_known_ids(database, test._rosters[side], name, options["skip_new_ids"])
     with naming(name):
         new = arrival(side, database, test._rosters[side], test._settings.kind)
     if new is None:
@@ -118,6 +122,23 @@ def _unread(
             )
     ledger.add(new, name)
     return database
+
+
+def _of_known_ids(database: Database, roster: Roster, name: str, skip: bool) -> Database | None:
+    """`database` without the ids that the test lacks, if those may be skipped."""
+    new = [id_ for id_ in database.ids if id_ not in roster]
+    if not new:
+        return database
+    found = f"{name!r} has {counted(len(new), 'id')} that the first files lacked ({shown(new[0])}"
+    found += ", …)" if len(new) > 1 else ")"
+    if not skip:
+        raise InputError(
+            f"{found}. A test's ids are fixed when it begins: pass --skip-new-ids to leave their "
+            "rows out, or name a new --state"
+        )
+    warn(f"{found}, whose rows were skipped")
+    known = [row for row, id_ in enumerate(database.ids) if id_ in roster]
+    return database._take(known) if known else None
 
 
 @contextlib.contextmanager

@@ -34,6 +34,9 @@ class Roster:
             self.ids = checked_ids(listed, len(listed))
         self._index = IdIndex(self.ids)
 
+    def __contains__(self, id_: Hashable) -> bool:
+        return self._index.find(id_) is not None
+
     def positions(self, ids: Sequence[Hashable]) -> list[int]:
         """Where each of `ids` is. A file's "7" finds 7, and the reverse."""
         found: dict[int, Hashable] = {}

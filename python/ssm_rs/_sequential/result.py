@@ -65,7 +65,7 @@ class SequentialMatches(Matches):
         """How many more pairs must fall below the threshold, or how many lie between the two."""
         return self._undecided
 
-    @cached_property
+    @property
     def waiting_for(self) -> dict[str, list[Hashable]]:
         """The "left" and "right" ids that lack observations for the next step, if one can come."""
         lefts = len(self._left_ids)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import json
 import threading
 from collections.abc import Callable, Hashable, Iterable
@@ -109,8 +110,15 @@ class SequentialTest:
                 if new := arrival(side, given, self._rosters[side], self._settings.kind):
                     arrivals.append(new)
         with self._lock:
+            last = self._status
             self._push(arrivals)
-            self._status = status = self._advance(runner)
+            waiting = self._core.waiting_for()
+            if last is not None and (waiting or not last._waiting):  # no step can be taken
+                status = copy.copy(last)
+                status._waiting = waiting
+            else:
+                status = self._advance(runner)
+            self._status = status
             if not self._warned:
                 self._warn(status, arrivals)
             return status
