@@ -52,7 +52,7 @@ def test_a_long_pilot_gives_the_true_problems_plan():
 def test_a_pilot_that_shows_only_noise_is_not_trusted():
     one_source = np.random.default_rng(0).integers(10, size=(3, 200))
     with pytest.warns(ssm.MatchWarning, match="longer pilot"):
-        ssm.plan(one_source, error=0.1, sequential=False)
+        ssm.plan(one_source, error=0.1, sequential=False, max_n=10**5)
 
 
 def test_a_pilot_of_measurements_has_the_scores_of_its_samples():

@@ -114,6 +114,7 @@ def test_bad_arguments():
         (lambda: Problem([coin], [coin]).sample(0), "n must be"),
         (lambda: Problem([coin], [coin]).sample(10**14), "memory"),
         (lambda: Problem.from_pilot(Database.from_sequences(["ab", "ba"])), "ids 0 and 1"),
+        (lambda: theory.mmd2(Normal(2e15, 1), Normal(2e15 + 1, 1)), "too far from 0"),
         (lambda: theory.mmd2(coin, coin), "theory.gjs"),
     ]:
         with pytest.raises(InputError, match=message):

@@ -29,7 +29,12 @@ from ssm_rs._cli.terminal import say, wants_progress
     metavar="N",
     help="For each setting tried.  [default: 100/error, up to a million]",
 )
-@click.option("--max-n", type=int, default=10**6, show_default=True, help="The largest n to try.")
+@click.option(
+    "--max-n",
+    type=int,
+    metavar="N",
+    help="The largest n to try.  [default: a million, or four times a pilot's longest sequence]",
+)
 @problem_options
 @seed_option
 @output_option

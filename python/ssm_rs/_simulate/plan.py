@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ssm_rs import theory
 from ssm_rs._checks import finite_number, whole_number
+from ssm_rs._data.database import Database
 from ssm_rs._errors import InputError, warn
 from ssm_rs._model.problem import Problem
 from ssm_rs._results.text import aligned
@@ -111,7 +112,7 @@ def plan(
     error: float = 0.01,
     sequential: bool = True,
     trials: int | None = None,
-    max_n: int = 10**6,
+    max_n: int | None = None,
     seed: int = 0,
     threads: int | None = None,
     progress: Progress = None,
@@ -123,7 +124,7 @@ def plan(
         error: The accepted probability that the result is not exactly the true set of pairs.
         sequential: False skips the simulation of the sequential tests, which takes longest.
         trials: For each setting tried; by default 100/error, from a thousand to a million.
-        max_n: The largest sample size to try.
+        max_n: The largest n to try; by default a million, or four times a pilot's longest sequence.
         seed: Equal seeds give equal plans.
         threads: How many threads to use; by default every core.
         progress: True for a bar, or a function that is called with (done, total).
@@ -136,11 +137,15 @@ def plan(
     seed = whole_number("seed", seed, 0, 2**63)
     if isinstance(problem, str):
         raise InputError("plan takes a Problem or pilot data: use Problem.named or ssm_rs.read")
+    if isinstance(problem, tuple | list) and any(isinstance(each, Database) for each in problem):
+        raise InputError("a pilot is one database with one sequence a source: pass either side")
     if not isinstance(problem, Problem):
         problem = Problem.from_pilot(problem)
     if not problem.matches or problem._matched.all():
         raise InputError("a plan needs a problem with both a matched and an unmatched pair")
     simulator = Simulator(problem, Runner(threads, progress))
+    if max_n is None:
+        max_n = max(_usual_max_n(problem), simulator.least_n)
     max_n = whole_number("max_n", max_n, simulator.least_n, 10**10)
     found: list[Simulation | None] = [None] * 4
     if proportion(0, trials).high > error / 2:
@@ -155,9 +160,15 @@ def plan(
             found[at + 1] = search.sequential(fixed) if fixed and sequential else None
         if not (found[0] and found[2]):
             warn(f"no n up to {max_n:,} meets the error for every test. Raise max_n or the error")
-        _warn_of_a_short_pilot(problem, max(each.n if each else 0 for each in found))
+        _warn_of_a_short_pilot(problem, found[2].n if found[2] else max_n)
     needs = [-math.log(error) / rate if rate else math.inf for rate in _best_exponents(problem)]
     return Plan(problem, error, *map(_advice, found, needs))
+
+
+def _usual_max_n(problem: Problem) -> int:
+    if problem._pilot_lengths is None:
+        return 10**6
+    return min(10**6, int(4 * problem._pilot_lengths.max() / min(problem.alpha, problem.beta)))
 
 
 def _levels(threshold: Threshold) -> tuple[float, ...]:
@@ -171,11 +182,13 @@ def _advice(found: Simulation | None, need: float) -> Advice:
 
 
 def _best_exponents(problem: Problem) -> list[float | None]:
+    # Between distributions with no symbol in common, the exponent drops at the best threshold.
+    best = theory.best_threshold(problem) * (1 - 1e-12)
     band = theory.best_sequential_thresholds(problem)
     return [
         theory.fixed_exponents(problem).bayesian,
         theory.sequential_exponents(problem, threshold=0).bayesian,
-        theory.fixed_exponents(problem, threshold=theory.best_threshold(problem)).bayesian,
+        theory.fixed_exponents(problem, threshold=best).bayesian,
         theory.sequential_exponents(problem, threshold=band).bayesian,
     ]
 
@@ -189,7 +202,7 @@ def _warn_of_a_short_pilot(problem: Problem, n: int) -> None:
     shortest = problem._pilot_lengths[list(divmod(int(scores.argmin()), len(scores)))].min()
     if (needed := math.ceil(min(problem.alpha, problem.beta) * n)) > shortest / 2:
         warn(
-            f"the plan asks for {needed:,} observations a sequence, and the pilot has only "
+            f"the search reached {needed:,} observations a sequence, and the pilot has only "
             f"{shortest:,} for one of its two closest sources. Noise in so short a pilot looks "
             "like a difference, so the real need may be much larger. Collect a longer pilot"
         )

@@ -86,7 +86,7 @@ class Search:
         return self.error - 2.5 * math.sqrt(self.error * (1 - self.error) / self.trials)
 
     def _stages(self) -> list[int]:
-        return [math.ceil(self.trials / share) for share in (100, 20, 3)]
+        return [math.ceil(self.trials / share) for share in (1000, 100, 20, 3)]
 
     def _suffices(self, n: int, known: bool) -> bool:
         for trials in self._stages():

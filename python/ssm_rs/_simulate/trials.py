@@ -14,7 +14,7 @@ from ssm_rs._exhaustive import check_enumeration
 from ssm_rs._limits import check_memory
 from ssm_rs._model.continuous import Continuous
 from ssm_rs._model.problem import Problem, checked_problem
-from ssm_rs._results.text import aligned
+from ssm_rs._results.text import aligned, counted
 from ssm_rs._runner import Progress, Runner
 from ssm_rs._sequential.pace import samples_at
 from ssm_rs._simulate.estimate import Estimate, mean, proportion
@@ -61,7 +61,9 @@ class Simulation:
         rows = [(name.replace("_", " "), str(value)) for name, value in named if value]
         if self.test == "sequential":
             rows.append(("unstopped", f"{self.unstopped:,}"))
-        title = f"{self.test} test at n = {self.n:,}: {self.trials:,} trials, 95% intervals"
+        title = (
+            f"{self.test} test at n = {self.n:,}: {counted(self.trials, 'trial')}, 95% intervals"
+        )
         return "\n".join([title, *aligned(rows, "  ")])
 
 

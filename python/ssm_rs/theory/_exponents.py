@@ -149,6 +149,7 @@ def checked_level(name: str, value: object) -> float:
 
 def checked_levels(problem: Problem, threshold: Any) -> tuple[float, float | None]:
     """(λ, None) for test 2, or (λ1, λ2) for test 4."""
+    threshold = threshold.tolist() if isinstance(threshold, np.ndarray) else threshold
     if not isinstance(threshold, Iterable) or isinstance(threshold, str):
         level = checked_level("threshold", threshold)
         require_matches(problem, "Give a pair of thresholds, for test 4")

@@ -99,4 +99,4 @@ def _search(contests: Iterator[Contest], table: Floats, weights: Floats, best: f
             f"the search for the exponent did not converge: {unsettled:.6g} is the least value "
             "found, and the true one may be smaller"
         )
-    return min(best, unsettled)
+    return float(min(best, unsettled))

@@ -20,6 +20,7 @@ from ssm_rs._scores import MMD, PAPER_SIGMA
 _ORDER = 24  # nodes a piece; the result is checked against two thirds as many
 _TOLERANCE = 1e-7
 _NODES_AT_ONCE = 4096
+_FARTHEST = 1e11  # in units of a distribution's blurred width
 
 
 def gjs(p: Any, q: Any, alpha: float = 1, beta: float = 1) -> float:
@@ -117,6 +118,12 @@ def _edges(sources: list[Density], sigma: float) -> Floats:
     """Cuts of the line between which every blurred density is smooth."""
     levels = 1 / (1 + np.exp(-np.arange(-30.0, 31.0)))
     quantiles = np.array([each._quantiles(levels) for each in sources]) / sigma
+    low, middle, high = quantiles[:, len(levels) // 2 + np.array([-1, 0, 1])].T
+    if (np.abs(middle) > _FARTHEST * (1 + high - low)).any():
+        raise InputError(
+            "a distribution lies too far from 0 for its spread and for sigma to be resolved. "
+            "Subtract one origin from all of them, which leaves MMD² as it is"
+        )
     around = quantiles[:, [0, len(levels) // 2, -1], None] + np.arange(-8, 9, 2)
     cuts: Floats = np.unique(np.round(np.concatenate([quantiles.ravel(), around.ravel()])))
     return sigma * cuts
