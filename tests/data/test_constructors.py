@@ -182,6 +182,11 @@ def test_a_named_score_overrides_only_an_inferred_kind(read):
         align([["x"]], [[1.5]], kind="continuous")
 
 
+def test_value_columns_in_another_order_are_pointed_out(read):
+    with pytest.warns(ssm.MatchWarning, match="different orders"):
+        align(read("id,x,y\na,1.5,2\n"), read("id,Y,X\na,2,1.5\n"))
+
+
 def test_block_keys_are_aligned_by_value():
     left = from_sequences(["x", "x"], block=[5, 6])
     ours, theirs = align(left, from_sequences(["x", "x"], block=["7", "6"])).blocks

@@ -59,3 +59,7 @@ def test_messages_suggest_flags_and_leave_the_users_text_alone(run):
     status, _, said = run(SYMBOLS + "b,\n", SYMBOLS, "--missing", "drop")
     assert status == 0
     assert "Warning: dropped 1 of the 5 rows" in said
+
+
+def test_a_column_of_row_ids_is_pointed_out(run):
+    assert "left.csv has one row. Does --id" in run("row,id\n1,x\n2,y\n", SYMBOLS)[2]

@@ -122,6 +122,10 @@ def _load(files: list[tuple[str, Options]], kind: str, score_kind: Kind | None) 
             databases = [source.load(asked or score_kind) for source in sources]
         else:
             databases, reason = _load_as_one_kind(sources)
+    for (path, options), database in zip(files, databases, strict=True):
+        # Where order is kept, the file may be one day's share of a stream.
+        if not options.keep_order and database.lengths.max() == 1 < len(database):
+            warn(f"every id in {path} has one row. Does --id name the right column?")
     values = {"discrete": "symbols", "continuous": "measurements"}[databases[0].kind]
     say(*(f"Read {source.name}: {source.summary}" for source in sources))
     say(f"The values are {values} (--kind {databases[0].kind}), {reason}.")

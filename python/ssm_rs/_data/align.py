@@ -44,6 +44,7 @@ def align(left: Any, right: Any, *, kind: Kind | None = None) -> Sides:
             f"the sides differ in kind: left is {left.kind} and right is {right.kind}. "
             'Give both kind="discrete" (symbols) or both kind="continuous" (measurements)'
         )
+    _warn_of_swapped_columns(left._value_names, right._value_names)
     blocks = _block_codes(left._blocks, right._blocks)
     ours, theirs = left._data, right._data
     if isinstance(ours, Samples):
@@ -114,6 +115,15 @@ def _block_codes(
     if len(keys) == len(left_keys) + len(right_keys):
         _warn_of_nothing_shared("block key", left_keys, right_keys)
     return left_codes.astype(np.int64), np.array(places, np.int64)[right_codes]
+
+
+def _warn_of_swapped_columns(left: list[str] | None, right: list[str] | None) -> None:
+    ours, theirs = ([name.casefold() for name in names or ()] for names in (left, right))
+    if ours != theirs and sorted(ours) == sorted(theirs):
+        warn(
+            f"the sides have the same value columns in different orders, {shown(left)} and "
+            f"{shown(right)}, and are compared by position. Name them in one order on both sides"
+        )
 
 
 def _warn_of_nothing_shared(what: str, left: list[Any], right: list[Any]) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssm_rs._data.arrays import Unsigned
-from ssm_rs._data.ragged import unsigned_type
+from ssm_rs._data.ragged import CHUNK, unsigned_type
 
 # Exactly what `str` writes for an integer, so that `007` and `+7` stay apart from 7.
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
@@ -73,7 +73,10 @@ def number_array(values: NDArray[Any]) -> tuple[Unsigned, list[Any]]:
     if values.ndim == 1 and values.dtype.kind in "iu":
         low, high = int(values.min()), int(values.max())
         if high - low < max(len(values), 256) and high < 2**63:
-            shifted = np.subtract(values, low, dtype=np.int64, casting="unsafe")
+            shifted = np.empty(len(values), unsigned_type(high - low))
+            np.subtract(values, low, out=shifted, dtype=np.int64, casting="unsafe")
+            if np.bincount(shifted[:CHUNK], minlength=high - low + 1).all():
+                return shifted, list(range(low, high + 1))
             present = np.bincount(shifted).nonzero()[0]
             code_of = np.zeros(high - low + 1, unsigned_type(len(present) - 1))
             code_of[present] = np.arange(len(present))
