@@ -30,7 +30,7 @@ def test_profile_is_its_formula(rarity):
         np.testing.assert_allclose(got, expected, atol=1e-12)
 
 
-@pytest.mark.parametrize("sides", [symbols(60, length=40), mixtures(40), mixtures(25, dimension=3)])
+@pytest.mark.parametrize("sides", [symbols(60, length=100), mixtures(40), mixtures(25, dimension=3)])
 def test_the_chosen_score_repeats_the_run(sides):
     first = ssm.match(*sides, fdr=0.2, threads=1)
     assert len(first)
