@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ssm_rs import _core
 from ssm_rs._data.arrays import Floats, Histograms, Integers, Samples, Unsigned
@@ -49,7 +49,7 @@ class Divergence:
     n: float | None
 
     def scorer(self, control: _core.Control) -> _core.Scorer:
-        left, right = ((h.offsets, h.columns, h.counts) for h in (self.left, self.right))
+        left, right = (_plain(h.offsets, h.columns, h.counts) for h in (self.left, self.right))
         return _core.Scorer.divergence(left, right, self.n, control)
 
 
@@ -63,7 +63,9 @@ class Kernel:
     grid: bool | None = None
 
     def scorer(self, control: _core.Control) -> _core.Scorer:
-        left, right = ((s.offsets, s.values.ravel(), s.repeats) for s in (self.left, self.right))
+        left, right = (
+            _plain(s.offsets, s.values.ravel(), s.repeats) for s in (self.left, self.right)
+        )
         return _core.Scorer.kernel(left, right, self.sigma.tolist(), self.grid, control)
 
 
@@ -76,12 +78,7 @@ class Product:
 
     def scorer(self, control: _core.Control) -> _core.Scorer:
         left, right = (
-            (
-                np.ascontiguousarray(v.offsets, np.int64),
-                np.ascontiguousarray(v.columns, np.uint32),
-                np.ascontiguousarray(v.values, np.float64),
-                np.ascontiguousarray(v.bases, np.float64),
-            )
+            _plain(v.offsets, v.columns.astype(np.uint32, copy=False), v.values, v.bases)
             for v in (self.left, self.right)
         )
         return _core.Scorer.product(left, right, control)
@@ -102,12 +99,12 @@ class Engine:
     def __init__(
         self, scoring: Scoring, runner: Runner, blocks: tuple[Integers, Integers] | None = None
     ) -> None:
-        self.scoring, self._runner, self._blocks = scoring, runner, blocks
+        self.scoring, self._runner, self._blocks = scoring, runner, blocks and _plain(*blocks)
         self.shape = (len(scoring.left.offsets) - 1, len(scoring.right.offsets) - 1)
         with runner.stage("Preparing") as control:
             self._scorer = scoring.scorer(control)
         self._shifts: tuple[Floats, Floats] | None = None
-        self._core = _core.Engine(self._scorer, blocks, None, self.forced_stages)
+        self._core = _core.Engine(self._scorer, self._blocks, None, self.forced_stages)
         self._cluster: Cluster | None = None
         if runner.client is not None:
             from ssm_rs._cluster import Cluster
@@ -137,7 +134,7 @@ class Engine:
 
     def pairs(self, left: ArrayLike, right: ArrayLike) -> Floats:
         """The scores of the pairs (left[i], right[i])."""
-        left, right = (np.ascontiguousarray(side, np.int64) for side in (left, right))
+        left, right = (np.require(side, np.int64, "CA") for side in (left, right))
         with self._runner.stage("Scoring") as control:
             return self._core.pairs(left, right, control)
 
@@ -181,3 +178,8 @@ class Engine:
 
 def _check_output(pairs: int, remedy: str) -> None:
     check_memory(f"a result of about {pairs:,} pairs", pairs * _PAIR_BYTES, remedy)
+
+
+def _plain(*arrays: NDArray[Any] | None) -> Any:
+    """Contiguous and aligned, which arrays that came over a network need not be."""
+    return tuple(None if array is None else np.require(array, None, "CA") for array in arrays)

@@ -14,6 +14,11 @@ Progress = bool | Callback | None
 
 MAX_THREADS = 1024
 
+try:
+    _core.force_simd_level(os.environ.get("SSM_RS_SIMD") or None)
+except InputError as error:
+    raise InputError(f"SSM_RS_SIMD: {error}") from None
+
 
 def default_threads() -> int:
     """The count that the environment asks for, or else the processors this process may use."""

@@ -10,6 +10,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::ops::Range;
 
+use super::offers::{NONE, Offers};
 use crate::error::Result;
 use crate::run::Run;
 use crate::search::{Edge, Key};
@@ -39,6 +40,25 @@ pub struct Solution {
     pub prices: Vec<f64>,
 }
 
+impl Solution {
+    /// Decides the pairs that gain nothing, to rounding: those within `threshold` are taken.
+    pub fn settle_at(&mut self, threshold: f64, edges: &[Edge]) {
+        for (edge, flow) in edges.iter().zip(&mut self.flow) {
+            let (supply, demand) = (
+                &mut self.supply[edge.row as usize],
+                &mut self.demand[edge.column as usize],
+            );
+            let wanted = if edge.score <= threshold {
+                *flow + *supply.min(demand)
+            } else {
+                0
+            };
+            (*supply, *demand, *flow) =
+                (*supply + *flow - wanted, *demand + *flow - wanted, wanted);
+        }
+    }
+}
+
 /// Marks a root, which has no edge to a parent.
 const ROOT: usize = usize::MAX;
 
@@ -63,42 +83,55 @@ impl Node {
     }
 }
 
-#[derive(Default)]
-struct Inbox {
-    /// Edges from the forest, by the level at which each would be tight at price 0. An offer is
-    /// void once its row has left, which the row's count of visits shows.
-    offers: BinaryHeap<Reverse<Key<(usize, u32)>>>,
-    degree: usize,
-    /// The level of this column's entry in the queue.
-    due: Option<f64>,
-    /// The edges that carry flow.
-    used: Vec<usize>,
-}
-
 struct Forest<'a> {
     edges: &'a [Edge],
     starts: Vec<usize>,
     rows: Vec<Node>,
-    visits: Vec<u32>,
     columns: Vec<Node>,
-    inboxes: Vec<Inbox>,
+    /// For each edge from the forest, the level at which it would be tight at price 0.
+    offers: Offers,
+    /// The level of each column's entry in the queue.
+    due: Vec<f64>,
+    /// Each column's edges that carry flow.
+    used: Vec<Vec<usize>>,
     /// Columns by the level at which they are reached. On a tie, those with demand come first.
     queue: BinaryHeap<Reverse<Key<(bool, u32)>>>,
     level: f64,
+    /// How many edges have been offered anew.
+    work: usize,
     flow: Vec<u32>,
     supply: Vec<u32>,
     demand: Vec<u32>,
 }
 
-/// Solves over `edges`, which are sorted by row.
+/// Edges sorted by row, and how many identical sequences each row and each column stands for.
+#[derive(Clone, Copy)]
+pub struct Graph<'a> {
+    pub edges: &'a [Edge],
+    pub supply: &'a [u32],
+    pub demand: &'a [u32],
+}
+
+impl Graph<'_> {
+    /// Where each row's edges start, and where the last row's end.
+    pub fn starts(&self) -> Vec<usize> {
+        (0..=self.supply.len() as u32)
+            .map(|row| self.edges.partition_point(|edge| edge.row < row))
+            .collect()
+    }
+}
+
+/// The optimum, or `None` if it takes more than `effort` visits to each edge.
+///
+/// If the goal uses up every supply and demand, any `prices` may be given to start from.
 pub fn solve(
-    edges: &[Edge],
-    supply: &[u32],
-    demand: &[u32],
+    graph: Graph,
     goal: Goal,
+    prices: Option<&[f64]>,
+    effort: usize,
     run: &Run,
-) -> Result<Solution> {
-    let mut forest = Forest::new(edges, supply, demand);
+) -> Result<Option<Solution>> {
+    let mut forest = Forest::new(graph, prices);
     let (mut wanted, ceiling) = match goal {
         Goal::Pairs(pairs) => (pairs, f64::INFINITY),
         Goal::Threshold(threshold) => (usize::MAX, threshold),
@@ -108,6 +141,9 @@ pub fn solve(
         && level <= ceiling
     {
         run.check()?;
+        if forest.work > effort.saturating_mul(graph.edges.len()) {
+            return Ok(None);
+        }
         wanted -= forest.reach(column as usize, level, wanted);
     }
     let level = if wanted > 0 { ceiling } else { forest.level };
@@ -118,7 +154,7 @@ pub fn solve(
         };
         nodes.into_iter().map(value).collect()
     };
-    Ok(Solution {
+    Ok(Some(Solution {
         flow: forest.flow,
         supply: forest.supply,
         demand: forest.demand,
@@ -126,40 +162,49 @@ pub fn solve(
         level,
         duals: values(forest.rows),
         prices: values(forest.columns),
-    })
+    }))
 }
 
 impl<'a> Forest<'a> {
-    fn new(edges: &'a [Edge], supply: &[u32], demand: &[u32]) -> Self {
-        let mut starts = vec![0; supply.len() + 1];
-        let mut inboxes: Vec<Inbox> = demand.iter().map(|_| Inbox::default()).collect();
-        for edge in edges {
-            starts[edge.row as usize + 1] += 1;
-            inboxes[edge.column as usize].degree += 1;
+    fn new(graph: Graph<'a>, prices: Option<&[f64]>) -> Self {
+        let Graph {
+            edges,
+            supply,
+            demand,
+        } = graph;
+        let (mut rows, mut columns) = (vec![0.0; supply.len()], vec![0.0; demand.len()]);
+        if let Some(prices) = prices {
+            columns = prices.to_vec();
+            for edges in edges.chunk_by(|a, b| a.row == b.row) {
+                let values = edges
+                    .iter()
+                    .map(|edge| edge.score + prices[edge.column as usize]);
+                rows[edges[0].row as usize] = values.fold(f64::INFINITY, f64::min);
+            }
         }
-        (1..starts.len()).for_each(|row| starts[row] += starts[row - 1]);
-        let node = |parent| Node {
-            offset: 0.0,
-            parent,
+        let nodes = |offsets: Vec<f64>, parent| {
+            offsets
+                .into_iter()
+                .map(|offset| Node { offset, parent })
+                .collect()
         };
         let mut forest = Self {
             edges,
-            starts,
-            rows: vec![node(Some(ROOT)); supply.len()],
-            visits: vec![0; supply.len()],
-            columns: vec![node(None); demand.len()],
-            inboxes,
+            starts: graph.starts(),
+            offers: Offers::new(edges, demand.len(), |edge| {
+                edge.score - rows[edge.row as usize]
+            }),
+            rows: nodes(rows, Some(ROOT)),
+            columns: nodes(columns, None),
+            due: vec![NONE; demand.len()],
+            used: vec![Vec::new(); demand.len()],
             queue: BinaryHeap::new(),
             level: f64::NEG_INFINITY,
+            work: 0,
             flow: vec![0; edges.len()],
             supply: supply.to_vec(),
             demand: demand.to_vec(),
         };
-        for (index, edge) in edges.iter().enumerate() {
-            forest.inboxes[edge.column as usize]
-                .offers
-                .push(Reverse(Key(edge.score, (index, 0))));
-        }
         (0..demand.len()).for_each(|column| forest.schedule(column));
         forest
     }
@@ -175,25 +220,17 @@ impl<'a> Forest<'a> {
         self.starts[row]..self.starts[row + 1]
     }
 
-    /// The edge by which the forest first reaches `column`, and at what level.
-    fn best_offer(&mut self, column: usize) -> Option<(usize, f64)> {
-        let offers = &mut self.inboxes[column].offers;
-        while let Some(&Reverse(Key(level, (edge, visit)))) = offers.peek() {
-            if self.visits[self.edges[edge].row as usize] == visit {
-                return Some((edge, level + self.columns[column].offset));
-            }
-            offers.pop();
-        }
-        None
+    /// The level at which the forest first reaches `column`, and by which edge.
+    fn best_offer(&self, column: usize) -> (f64, usize) {
+        let (level, edge) = self.offers.best(column);
+        (level + self.columns[column].offset, edge)
     }
 
     /// Queues a column outside the forest, unless it is queued early enough.
     fn schedule(&mut self, column: usize) {
-        if self.columns[column].parent.is_none()
-            && let Some((_, level)) = self.best_offer(column)
-            && self.inboxes[column].due.is_none_or(|due| level < due)
-        {
-            self.inboxes[column].due = Some(level);
+        let level = self.best_offer(column).0;
+        if level < self.due[column] && self.columns[column].parent.is_none() {
+            self.due[column] = level;
             self.queue.push(Reverse(Key(
                 level,
                 (self.demand[column] == 0, column as u32),
@@ -203,22 +240,18 @@ impl<'a> Forest<'a> {
 
     /// Handles an entry of the queue, and returns how many pairs that added.
     fn reach(&mut self, column: usize, level: f64, wanted: usize) -> usize {
-        if self.inboxes[column]
-            .due
-            .take_if(|due| *due == level)
-            .is_none()
-        {
+        if self.due[column] != level {
             return 0;
         }
-        let mut added = 0;
-        if let Some((edge, _)) = self.best_offer(column).filter(|offer| offer.1 <= level) {
+        self.due[column] = NONE;
+        let ((offered, edge), mut added) = (self.best_offer(column), 0);
+        if offered <= level {
             self.level = self.level.max(level);
             if self.demand[column] > 0 {
                 added = self.augment(edge, wanted);
             } else {
                 self.columns[column].enter(edge, self.level);
-                (0..self.inboxes[column].used.len())
-                    .for_each(|at| self.adopt(self.inboxes[column].used[at]));
+                (0..self.used[column].len()).for_each(|at| self.adopt(self.used[column][at]));
             }
         }
         self.schedule(column);
@@ -232,26 +265,12 @@ impl<'a> Forest<'a> {
             return;
         }
         self.rows[row].enter(edge, self.level);
+        self.work += self.out(row).len();
         for edge in self.out(row) {
-            let (column, level) = (
-                self.ends(edge).1,
-                self.edges[edge].score - self.rows[row].offset,
-            );
-            let inbox = &mut self.inboxes[column];
-            if inbox.offers.len() > 2 * inbox.degree {
-                inbox.offers.retain(|Reverse(Key(_, (edge, visit)))| {
-                    self.visits[self.edges[*edge].row as usize] == *visit
-                });
-            }
-            inbox
-                .offers
-                .push(Reverse(Key(level, (edge, self.visits[row]))));
-            if inbox
-                .due
-                .is_none_or(|due| level + self.columns[column].offset < due)
-            {
-                self.schedule(column);
-            }
+            let column = self.ends(edge).1;
+            self.offers
+                .set(edge, column, self.edges[edge].score - self.rows[row].offset);
+            self.schedule(column);
         }
     }
 
@@ -285,18 +304,14 @@ impl<'a> Forest<'a> {
         self.demand[end] -= amount;
         for edge in gains {
             if self.flow[edge] == 0 {
-                self.inboxes[self.edges[edge].column as usize]
-                    .used
-                    .push(edge);
+                self.used[self.edges[edge].column as usize].push(edge);
             }
             self.flow[edge] += amount;
         }
         for edge in losses {
             self.flow[edge] -= amount;
             if self.flow[edge] == 0 {
-                self.inboxes[self.edges[edge].column as usize]
-                    .used
-                    .retain(|&used| used != edge);
+                self.used[self.edges[edge].column as usize].retain(|&used| used != edge);
             }
         }
         // A row that still sends to a column of the forest must go on rising with it.
@@ -318,14 +333,13 @@ impl<'a> Forest<'a> {
         while let Some(&row) = rows.get(next) {
             next += 1;
             self.rows[row].leave(self.level);
-            self.visits[row] = self.visits[row].wrapping_add(1);
             for edge in self.out(row) {
                 let column = self.ends(edge).1;
+                self.offers.set(edge, column, NONE);
                 if self.columns[column].parent == Some(edge) {
                     self.columns[column].leave(self.level);
                     columns.push(column);
-                    let used = self.inboxes[column]
-                        .used
+                    let used = self.used[column]
                         .iter()
                         .map(|&edge| (edge, self.ends(edge).0));
                     rows.extend(

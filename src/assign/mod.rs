@@ -1,13 +1,18 @@
 //! Exact one-to-one assignment.
 
+mod balanced;
 mod candidates;
 mod flow;
+mod frontier;
+mod offers;
+mod scaling;
+mod seeds;
 mod ties;
 
 pub use candidates::{Link, Problem};
 pub use flow::Goal;
 
-use crate::error::{Result, ensure};
+use crate::error::{Error, Result, ensure};
 use crate::run::Run;
 use crate::search::Edge;
 
@@ -34,17 +39,17 @@ pub fn on_matrix(
         .filter(|cell| cell.1.is_finite())
         .map(edge)
         .collect();
-    let solution = flow::solve(
-        &edges,
-        &vec![1; rows],
-        &vec![1; columns],
-        Goal::Pairs(k),
-        &Run::serial(),
-    )?;
-    ensure(
-        solution.missing == 0,
-        "k is above the number of one-to-one pairs that are possible",
-    )?;
+    let graph = flow::Graph {
+        edges: &edges,
+        supply: &vec![1; rows],
+        demand: &vec![1; columns],
+    };
+    let solution = flow::solve(graph, Goal::Pairs(k), None, usize::MAX, &Run::serial())?;
+    let solution = solution
+        .filter(|solution| solution.missing == 0)
+        .ok_or_else(|| {
+            Error::input("k is above the number of one-to-one pairs that are possible")
+        })?;
     let used = edges
         .iter()
         .zip(solution.flow)

@@ -60,15 +60,8 @@ impl Sample {
         reserve(&mut sample.values, values.len())?;
         reserve(&mut sample.weights, values.len() / dimensions)?;
         if dimensions == 1 && repeats.is_none() {
-            // Flipping a negative double's other bits makes doubles sort as integers, and faster.
-            let flip = |bits: i64| bits ^ ((bits >> 63) as u64 >> 1) as i64;
-            let mut keys: Vec<i64> = values
-                .iter()
-                .map(|x| flip((x + 0.0).to_bits() as i64))
-                .collect();
-            keys.sort_unstable();
-            for equal in keys.chunk_by(|a, b| a == b) {
-                sample.values.push(f64::from_bits(flip(equal[0]) as u64));
+            for equal in sorted(values).chunk_by(|a, b| a == b) {
+                sample.values.push(equal[0] + 0.0);
                 sample.weights.push(equal.len() as f64);
             }
         } else {
@@ -112,9 +105,67 @@ impl Sample {
     }
 }
 
+/// The `values` in rising order. Dealing them into even buckets first leaves little to compare.
+fn sorted(values: &[f64]) -> Vec<f64> {
+    let widen = |(low, high): (f64, f64), &x: &f64| {
+        (
+            if x < low { x } else { low },
+            if x > high { x } else { high },
+        )
+    };
+    let (low, high) = values
+        .iter()
+        .fold((f64::INFINITY, f64::NEG_INFINITY), widen);
+    let last = (2 * values.len()).min(1 << 16) as u32;
+    let scale = f64::from(last) / (high - low);
+    let buckets: Vec<u32> = values
+        .iter()
+        .map(|x| (((x - low) * scale) as u32).min(last))
+        .collect();
+    let mut ends = vec![0; last as usize + 1];
+    buckets
+        .iter()
+        .for_each(|&bucket| ends[bucket as usize] += 1);
+    let (mut total, mut fullest) = (0, 0);
+    for end in &mut ends {
+        (*end, total, fullest) = (total, total + *end, fullest.max(*end));
+    }
+    let mut sorted = vec![0.0; values.len()];
+    for (&bucket, &x) in buckets.iter().zip(values) {
+        sorted[ends[bucket as usize]] = x;
+        ends[bucket as usize] += 1;
+    }
+    if fullest > 16 {
+        sorted.sort_unstable_by(f64::total_cmp);
+        return sorted;
+    }
+    // Rounds of odd and even exchanges sort each bucket, with no branch to mispredict.
+    for round in 0..fullest {
+        for [a, b] in sorted[round % 2..].as_chunks_mut::<2>().0 {
+            (*a, *b) = (if *b < *a { *b } else { *a }, if *b < *a { *a } else { *b });
+        }
+    }
+    sorted
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_bucket_sort_sorts() {
+        for (size, outlier) in
+            (1..200).flat_map(|size| [0.0, 50.0, 1e12].map(|outlier| (size, outlier)))
+        {
+            let mut values: Vec<f64> = (0..size)
+                .map(|i| f64::from(i * i * 7919 % 1009).sqrt())
+                .collect();
+            values[0] += outlier;
+            let found = sorted(&values);
+            values.sort_by(f64::total_cmp);
+            assert_eq!(found, values);
+        }
+    }
 
     #[test]
     fn repeated_points_become_weights() {

@@ -210,10 +210,12 @@ impl Engine {
         // Rows that stay unmatched are the dearest to certify, so the smaller side gives the rows.
         let flipped = self.shape()[0] > self.shape()[1];
         let classes = self.classes(flipped, run)?;
+        let sizes = classes.map(Classes::sizes);
         let problem = Problem {
             items: classes.map(|classes| &classes.distinct.items[..]),
-            sizes: classes.map(Classes::sizes),
-            blocks: blocks(classes.map(|classes| &classes.distinct)),
+            sizes: [&sizes[0], &sizes[1]],
+            possible,
+            blocks: &blocks(classes.map(|classes| &classes.distinct)),
             goal: goal.unwrap_or(Goal::Pairs(possible)),
             score: &*self.score,
             search,

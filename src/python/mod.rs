@@ -30,6 +30,12 @@ fn simd_levels() -> Vec<&'static str> {
     crate::simd::levels()
 }
 
+/// The instruction level in use.
+#[pyfunction]
+fn simd_level() -> &'static str {
+    crate::simd::level()
+}
+
 /// Use the named instruction level in this process, or the best one for `None`.
 #[pyfunction]
 fn force_simd_level(level: Option<&str>) -> PyResult<()> {
@@ -45,6 +51,7 @@ fn processors() -> usize {
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_function(wrap_pyfunction!(simd_level, module)?)?;
     module.add_function(wrap_pyfunction!(simd_levels, module)?)?;
     module.add_function(wrap_pyfunction!(force_simd_level, module)?)?;
     module.add_function(wrap_pyfunction!(processors, module)?)?;

@@ -3,6 +3,7 @@
 //! With h(a, b) = f(a + b) − f(a) − f(b), G = h(ξ, χ) − Σ h(aₓ, bₓ) over the shared symbols, and JS
 //! is half of that on frequencies. G ≥ 2·min(ξ, χ)·JS, so a bound on JS serves both.
 
+use std::cell::RefCell;
 use std::f64::consts::LN_2;
 use std::sync::LazyLock;
 
@@ -16,6 +17,9 @@ use crate::run::Run;
 /// features. It is within 1% of h for ratios up to 20, where the plain 2·log 2·√(ab) is 54% over.
 const WAVE: f64 = 0.2656;
 const FREQUENCY: f64 = 0.76;
+
+/// Among this few symbols, looking up the shared ones beats merging two lists.
+const TABLE_SYMBOLS: usize = 4096;
 
 /// G/n, or JS where there is no n.
 pub struct Divergence {
@@ -82,7 +86,25 @@ impl Score for Divergence {
     }
 
     fn pair(&self, a: u32, b: u32, _: &Run) -> Result<f64> {
-        Ok(self.of(shared(self.counts.row(a), self.counts.row(b)), a, b))
+        thread_local!(static TABLE: RefCell<Vec<u64>> = RefCell::new(vec![0; TABLE_SYMBOLS]));
+        let (x, y) = (self.counts.row(a), self.counts.row(b));
+        if x.0.last().max(y.0.last()) >= Some(&(TABLE_SYMBOLS as u32)) {
+            return Ok(self.of(shared(x, y), a, b));
+        }
+        TABLE.with_borrow_mut(|table| {
+            x.0.iter()
+                .zip(x.1)
+                .for_each(|(&symbol, &count)| table[symbol as usize] = count);
+            let score = self.of(
+                y.0.iter()
+                    .zip(y.1)
+                    .map(|(&symbol, &count)| (table[symbol as usize], count)),
+                a,
+                b,
+            );
+            x.0.iter().for_each(|&symbol| table[symbol as usize] = 0);
+            Ok(score)
+        })
     }
 
     fn pair_cost(&self) -> f64 {

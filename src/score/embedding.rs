@@ -1,6 +1,7 @@
 //! Whole samples of up to three dimensions on the grid, so that MMD² becomes a [`Product`].
 
 use std::f64::consts::SQRT_2;
+use std::ops::Range;
 
 use super::Product;
 use super::grid::{Axis, NODES};
@@ -57,6 +58,24 @@ impl Compact {
     }
 }
 
+/// The runs of points that differ only within one cell of the `last` axis, each located there.
+fn runs<'a>(
+    sample: &'a Sample,
+    dimensions: usize,
+    last: &'a Axis,
+) -> impl Iterator<Item = (Range<usize>, i128, f64)> + 'a {
+    let mut start = 0;
+    std::iter::from_fn(move || {
+        let points = sample.values[start * dimensions..].chunks_exact(dimensions);
+        let (&value, leading) = points.clone().next()?.split_last()?;
+        let alike = points.take_while(|point| leading.iter().zip(*point).all(|(a, b)| a == b));
+        let (first, offset) = last.locate(value);
+        let range = start..start + last.same_cell(offset, alike.map(|point| point[dimensions - 1]));
+        start = range.end;
+        Some((range, first, offset))
+    })
+}
+
 fn volume(axes: &[Compact]) -> f64 {
     axes.iter().map(|axis| axis.size as f64).product()
 }
@@ -79,8 +98,16 @@ impl<'a> Plan<'a> {
         let axes: Vec<Axis> = sigma.iter().map(|&sigma| Axis::new(sigma)).collect();
         let boxes = run.map(samples.len(), |index| {
             let compact = |(at, axis): (usize, &Axis)| {
-                let values = samples[index].values[at..].iter().step_by(dimensions);
-                Compact::new(values.map(|&value| axis.locate(value).0))
+                let sample = &samples[index];
+                if at + 1 == dimensions {
+                    return Compact::new(runs(sample, dimensions, axis).map(|run| run.1));
+                }
+                Compact::new(
+                    sample.values[at..]
+                        .iter()
+                        .step_by(dimensions)
+                        .map(|&value| axis.locate(value).0),
+                )
             };
             Ok(axes.iter().enumerate().map(compact).collect::<Vec<_>>())
         })?;
@@ -187,27 +214,21 @@ impl<'a> Plan<'a> {
             self.axes.len() - 1,
         );
         let mut sums = filled(0.0, volume(own) as usize)?;
-        let mut points = sample
-            .values
-            .chunks_exact(last + 1)
-            .map(|point| (&point[..last], self.axes[last].locate(point[last])))
-            .peekable();
-        let (mut offsets, mut done) = (Vec::new(), 0);
-        // Points are sorted, so those that differ only within a cell of the last axis are adjacent.
-        while let Some((leading, (first, offset))) = points.next() {
+        let mut values = Vec::new();
+        for (range, first, offset) in runs(sample, last + 1, &self.axes[last]) {
             run.check()?;
-            offsets.clear();
-            offsets.push(offset);
-            while let Some((_, (_, offset))) =
-                points.next_if(|next| next.1.0 == first && next.0 == leading)
-            {
-                offsets.push(offset);
-            }
-            let line = self.axes[last].spread(&offsets, &sample.weights[done..][..offsets.len()]);
-            done += offsets.len();
+            let points = sample.points(range);
+            values.clear();
+            values.extend(
+                points
+                    .values
+                    .chunks_exact(last + 1)
+                    .map(|point| point[last]),
+            );
+            let line = self.axes[last].spread(offset, &mut values, points.weights);
             let (start, stride) = (own[last].number(first), own[last].size);
             let place = |at: usize| {
-                let (first, factors) = self.axes[at].place(leading[at]);
+                let (first, factors) = self.axes[at].place(points.values[at]);
                 (own[at].number(first), factors)
             };
             match last {

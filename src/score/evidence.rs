@@ -60,39 +60,44 @@ fn sum_shared(
 ) -> (f64, (f64, f64)) {
     thread_local!(static SCRATCH: RefCell<[Vec<f64>; 3]> = RefCell::default());
     SCRATCH.with_borrow_mut(|[lefts, rights, terms]| {
-        lefts.clear();
-        rights.clear();
-        terms.clear();
         let narrow = left
             .checked_mul(right)
             .is_some_and(|product| product < 1 << 63);
-        let mut unshared = (left, right);
-        for (a, b) in counts.filter(|&(a, b)| a > 0 && b > 0) {
-            unshared = (unshared.0 - a, unshared.1 - b);
-            lefts.push(a as i64 as f64);
-            rights.push(b as i64 as f64);
-            terms.push(if narrow {
+        let (mut unshared, mut length) = ((left, right), 0);
+        for (a, b) in counts {
+            if length >= terms.len() {
+                for values in [&mut *lefts, &mut *rights, &mut *terms] {
+                    values.resize(2 * length + 64, 0.0);
+                }
+            }
+            lefts[length] = a as i64 as f64;
+            rights[length] = b as i64 as f64;
+            terms[length] = if narrow {
                 ((a * right) as i64 - (b * left) as i64) as f64
             } else {
                 (i128::from(a) * i128::from(right) - i128::from(b) * i128::from(left)) as f64
-            });
+            };
+            // Which symbols are shared is too irregular to branch on.
+            let shared = u64::from(a.min(b) > 0);
+            unshared = (unshared.0 - shared * a, unshared.1 - shared * b);
+            length += shared as usize;
         }
-        dispatch(
+        let terms = &mut terms[..length];
+        let sum = dispatch(
             #[inline(always)]
             || {
                 for ((out, &a), &b) in terms.iter_mut().zip(&*lefts).zip(&*rights) {
                     *out = term(a, b, *out);
                 }
+                sum_in_any_order(terms)
             },
         );
-        (
-            sum_in_any_order(terms),
-            (unshared.0 as f64, unshared.1 as f64),
-        )
+        (sum, (unshared.0 as f64, unshared.1 as f64))
     })
 }
 
 /// Adds non-negative terms in fixed point, 61 bits below the largest, so that order is irrelevant.
+#[inline(always)]
 fn sum_in_any_order(terms: &[f64]) -> f64 {
     // Non-negative doubles order as their bits do.
     let largest = f64::from_bits(
@@ -106,11 +111,12 @@ fn sum_in_any_order(terms: &[f64]) -> f64 {
         return 0.0;
     }
     let scale = (1u64 << 61) as f64 / nearest_power(largest).0;
-    terms
-        .iter()
-        .map(|term| i128::from((term * scale) as i64))
-        .sum::<i128>() as f64
-        / scale
+    // The halves are added apart, which a vector can do.
+    let (mut high, mut low) = (0i64, 0i64);
+    for whole in terms.iter().map(|term| (term * scale) as i64) {
+        (high, low) = (high + (whole >> 31), low + (whole & 0x7FFF_FFFF));
+    }
+    (high as f64 * (1u64 << 31) as f64 + low as f64) / scale
 }
 
 /// Writes log(x/y) as k·log 2 + 2z + 2r, where z = tanh(z + r), and returns (k, z, r).

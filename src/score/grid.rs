@@ -4,16 +4,20 @@
 //! geometrically. With nodes t = j·h and φⱼ(x) = exp(−(x − t)²/σ²)·√(h/(σ·√(π/2))),
 //! Σⱼ φⱼ(x)·φⱼ(y) is within 1e-14 of k(x, y) for h ≤ 0.38σ.
 
-use std::f64::consts::{FRAC_PI_2, LOG2_E};
+use std::f64::consts::{FRAC_PI_2, LN_2, LOG2_E};
+use std::sync::OnceLock;
 
 pub use crate::simd::NODES;
-use crate::simd::{Points, bell_sum};
+use crate::simd::{POWERS, Points, bell_sum, series_sum};
 
 /// Nodes below a coordinate's own cell that it still touches.
 const BELOW: usize = NODES / 2 - 1;
 
 /// Beyond this many steps from 0, neighbouring doubles are over a hundred σ apart.
 const LAST_CELL: f64 = (1u64 << 62) as f64;
+
+/// From this many points in a cell on, their moments are cheaper than their bells.
+const CROWDED: usize = 5;
 
 /// The grid along one coordinate.
 #[derive(Debug, Clone)]
@@ -22,6 +26,7 @@ pub struct Axis {
     scale: f64,
     height: f64,
     nodes: [f64; NODES],
+    series: OnceLock<Box<[[f64; NODES]; POWERS]>>,
 }
 
 impl Axis {
@@ -37,6 +42,7 @@ impl Axis {
             scale,
             height,
             nodes,
+            series: OnceLock::new(),
         }
     }
 
@@ -62,8 +68,44 @@ impl Axis {
         (cell - BELOW as i128, offset * self.scale)
     }
 
-    /// Σ weight·φⱼ on the nodes touched by points of one cell, given by their offsets.
-    pub fn spread(&self, offsets: &[f64], weights: &[f64]) -> [f64; NODES] {
+    /// How many of the rising `values` share the cell of the first, which lies at `offset` in it.
+    pub fn same_cell(&self, offset: f64, mut values: impl Iterator<Item = f64>) -> usize {
+        let (first, room) = (
+            values.next().unwrap_or(0.0),
+            self.step - offset / self.scale,
+        );
+        1 + values.take_while(|value| value - first < room).count()
+    }
+
+    /// Σ weight·φⱼ for `values` in the cell of the first, which lies at `offset` in it.
+    ///
+    /// The values are overwritten.
+    pub fn spread(&self, offset: f64, values: &mut [f64], weights: &[f64]) -> [f64; NODES] {
+        let first = values[0];
+        values
+            .iter_mut()
+            .for_each(|value| *value = offset + (*value - first) * self.scale);
+        if values.len() < CROWDED {
+            return self.bells(values, weights);
+        }
+        let centre = 0.5 * self.step * self.scale;
+        // The Hermite recurrence gives the series of 2^(−(t − gap)²) in t.
+        let series = self.series.get_or_init(|| {
+            let mut series = Box::new([[0.0; NODES]; POWERS]);
+            for (at, node) in self.nodes.iter().enumerate() {
+                let gap = node - centre;
+                let (mut before, mut term) = (0.0, self.height * (-gap * gap).exp2());
+                for (power, line) in (1..).zip(series.iter_mut()) {
+                    line[at] = term;
+                    (before, term) = (term, 2.0 * LN_2 * (gap * term - before) / f64::from(power));
+                }
+            }
+            series
+        });
+        series_sum(Points { values, weights }, centre, series)
+    }
+
+    fn bells(&self, offsets: &[f64], weights: &[f64]) -> [f64; NODES] {
         bell_sum(
             Points {
                 values: offsets,
@@ -77,7 +119,7 @@ impl Axis {
     /// The first node that `x` touches, and φⱼ(x) from there on.
     pub fn place(&self, x: f64) -> (i128, [f64; NODES]) {
         let (first, offset) = self.locate(x);
-        (first, self.spread(&[offset], &[1.0]))
+        (first, self.bells(&[offset], &[1.0]))
     }
 }
 

@@ -4,16 +4,19 @@ use super::layout::Layout;
 use super::query::Item;
 use super::scan::{Bounds, Context, Scan};
 use crate::error::Result;
-use crate::run::{Run, ranges};
+use crate::run::Run;
 use crate::score::Sketch;
 use crate::simd::{Aligned, Columns, PANEL, STRIP, multiply, passing};
 
 /// The dense features of the columns, and of the rows, that share the second-level cache.
-const CHUNK_FEATURES: usize = 1 << 15;
+const CHUNK_FEATURES: usize = 1 << 16;
 const GROUP_FEATURES: usize = 1 << 16;
 
 /// A strip's products with this many columns stay in the first-level cache.
 const CHUNK_COLUMNS: usize = 256;
+
+/// Rare features cost a visit for each chunk, so they call for wider ones.
+const SPARSE_COLUMNS: usize = 2048;
 const GROUP_ROWS: usize = 40 * STRIP;
 
 /// Covers the rounding of the single-precision test, relative to the sizes of its terms.
@@ -71,7 +74,7 @@ impl<'a> Screen<'a> {
         (base, weight): (f64, f64),
         first: usize,
         dots: &[f32],
-        found: &mut Vec<u32>,
+        (bounds, found): &mut (Aligned<f32>, Vec<u32>),
         context: &Context,
     ) -> Result<()> {
         let [bases, weights, lifts] = self
@@ -92,15 +95,15 @@ impl<'a> Screen<'a> {
                 weights,
                 lifts,
             },
-            base as f32,
-            weight as f32,
+            (base as f32, weight as f32),
             cut,
+            bounds,
             found,
         );
         for &offset in &*found {
             let (column, dot) = (first + offset as usize, f64::from(dots[offset as usize]));
             let Some(&(other_base, other_weight)) = self.terms.get(column) else {
-                break;
+                continue;
             };
             // An exact bound lets the order of the columns settle a tie without scoring it.
             let apart = || {
@@ -140,11 +143,24 @@ impl Bounds for Screen<'_> {
                 self.layout.split(&features, place),
             ));
         }
-        let width = (CHUNK_FEATURES / self.layout.slots().max(1)).clamp(4 * PANEL, CHUNK_COLUMNS)
-            / PANEL
-            * PANEL;
-        let (mut dots, mut found) = (Aligned::zeros(STRIP * width)?, Vec::new());
-        for chunk in ranges(0..self.rounded[0].len(), width) {
+        let most = if rows.iter().all(|row| row.1.len() < 2) {
+            CHUNK_COLUMNS
+        } else {
+            SPARSE_COLUMNS
+        };
+        let width =
+            (CHUNK_FEATURES / self.layout.slots().max(1)).clamp(4 * PANEL, most) / PANEL * PANEL;
+        let (mut dots, mut found) = (
+            Aligned::zeros(STRIP * width)?,
+            (Aligned::zeros(width)?, Vec::new()),
+        );
+        let mut chunk = 0..0;
+        while chunk.end < self.rounded[0].len() {
+            // Everything passes until a row has its first shortlist, so the chunks start short.
+            chunk = chunk.end
+                ..self.rounded[0]
+                    .len()
+                    .min(chunk.end + chunk.end.clamp(PANEL, width));
             context.run.check()?;
             let dots = &mut dots[..STRIP * chunk.len()];
             for (index, (scans, rows)) in scans

@@ -10,6 +10,9 @@ use super::lanes::Lanes;
 /// The grid nodes that one coordinate touches.
 pub const NODES: usize = 32;
 
+/// The terms of a bell's power series that reach double precision within one cell of the grid.
+pub const POWERS: usize = 16;
+
 /// Points of the first set handled at once: enough independent chains to fill the pipeline.
 const GROUP: usize = 8;
 
@@ -124,15 +127,23 @@ fn block<S: Simd, const FACTORISED: bool>(
             };
         }
     }
-    let mut sum = zero;
-    for (&exponent, &weight) in exponents.iter().zip(&x[scales.len()]) {
-        let exponent = if FACTORISED {
-            exponent
-        } else {
-            (exponent * -0.5).at_least(LEAST_EXPONENT)
-        };
-        sum = exponent.exp2().mul_add(Lanes::splat(simd, weight), sum);
+    if !FACTORISED {
+        for exponent in &mut exponents {
+            *exponent = (*exponent * -0.5).at_least(LEAST_EXPONENT);
+        }
     }
+    let mut sums = [zero; 2];
+    let halves = exponents
+        .as_chunks::<{ GROUP / 2 }>()
+        .0
+        .iter()
+        .zip(x[scales.len()].chunks_exact(GROUP / 2));
+    for (sum, (&exponents, weights)) in sums.iter_mut().zip(halves) {
+        for (value, &weight) in Lanes::exp2_each(exponents).into_iter().zip(weights) {
+            *sum = value.mul_add(Lanes::splat(simd, weight), *sum);
+        }
+    }
+    let sum = sums[0] + sums[1];
     sum * Lanes(simd, y[scales.len()])
 }
 
@@ -206,6 +217,30 @@ kernel! {
             for (sum, &node) in S::as_mut_simd_f64s(&mut sums).0.iter_mut().zip(nodes) {
                 let node = Lanes(simd, node);
                 *sum = ((x - node) * (node - x)).exp2().mul_add(weight, Lanes(simd, *sum)).1;
+            }
+        }
+        sums
+    }
+}
+
+kernel! {
+    /// Σₖ `series[k]`·Σᵢ wᵢ·(xᵢ − centre)ᵏ over one-dimensional points: a power series at each node.
+    pub fn series_sum<'a>(simd: S, points: Points<'a>, centre: f64, series: &'a [[f64; NODES]; POWERS]) -> [f64; NODES] {
+        let mut moments = [Lanes::splat(simd, 0.0); POWERS];
+        let ((values, last_values), (weights, last_weights)) = (S::as_simd_f64s(points.values), S::as_simd_f64s(points.weights));
+        let last = (simd.partial_load_f64s(last_values), simd.partial_load_f64s(last_weights));
+        for (x, weight) in values.iter().copied().zip(weights.iter().copied()).chain([last]) {
+            let (x, mut even) = (Lanes(simd, x) - centre, Lanes(simd, weight));
+            for [first, second] in moments.as_chunks_mut::<2>().0 {
+                (*first, *second) = (*first + even, even.mul_add(x, *second));
+                even = even * (x * x);
+            }
+        }
+        let mut sums = [0.0; NODES];
+        for (moment, line) in moments.iter().zip(series) {
+            let moment = simd.splat_f64s(moment.sum());
+            for (sum, &value) in S::as_mut_simd_f64s(&mut sums).0.iter_mut().zip(S::as_simd_f64s(line).0) {
+                *sum = simd.mul_add_e_f64s(moment, value, *sum);
             }
         }
         sums

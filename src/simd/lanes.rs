@@ -118,12 +118,28 @@ impl<S: Simd> Lanes<S> {
     /// 2ˣ for |x| ≤ 1000, to 1e-15 relative and exactly 1 at 0.
     #[inline(always)]
     pub fn exp2(self) -> Self {
-        let biased = self + (ROUNDER + 1023.0);
-        let fraction = self - (biased - (ROUNDER + 1023.0));
-        let near = fraction
-            .polynomial(&EXP2)
-            .mul_add(fraction, Self::splat(self.0, 1.0));
-        near * biased.map_bits(|bits| bits << 52)
+        Self::exp2_each([self])[0]
+    }
+
+    /// The same for several vectors, in step, so that their long chains of products overlap.
+    #[inline(always)]
+    pub fn exp2_each<const N: usize>(mut x: [Self; N]) -> [Self; N] {
+        let simd = x[0].0;
+        let (mut powers, mut near) = (x, [Self::splat(simd, EXP2[0]); N]);
+        for (x, power) in x.iter_mut().zip(&mut powers) {
+            let biased = *x + (ROUNDER + 1023.0);
+            *x = *x - (biased - (ROUNDER + 1023.0));
+            *power = biased.map_bits(|bits| bits << 52);
+        }
+        for &coefficient in &EXP2[1..] {
+            for (near, &x) in near.iter_mut().zip(&x) {
+                *near = near.mul_add(x, Self::splat(simd, coefficient));
+            }
+        }
+        for ((near, x), power) in near.iter_mut().zip(x).zip(powers) {
+            *near = near.mul_add(x, Self::splat(simd, 1.0)) * power;
+        }
+        near
     }
 
     /// x·log x for x ≥ 0.

@@ -12,7 +12,9 @@ mod table;
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
 pub use aligned::Aligned;
-pub use gaussian::{NODES, Points, REACH, add_scaled, bell_sum, kernel_at, kernel_sum};
+pub use gaussian::{
+    NODES, POWERS, Points, REACH, add_scaled, bell_sum, kernel_at, kernel_sum, series_sum,
+};
 pub use lanes::{ATANH, nearest_power};
 pub use product::{Columns, PANEL, STRIP, multiply, passing};
 use pulp::{Arch, WithSimd};
@@ -44,6 +46,14 @@ pub fn levels() -> Vec<&'static str> {
         .collect()
 }
 
+/// The level in use.
+pub fn level() -> &'static str {
+    let forced = LEVELS
+        .get(usize::from(FORCED.load(Relaxed)))
+        .map(|level| level.0);
+    forced.or_else(|| levels().pop()).unwrap_or_default()
+}
+
 /// Makes the whole process use the named level, or the best one again for `None`.
 pub fn force_level(level: Option<&str>) -> Result<()> {
     let index = match level {
@@ -62,13 +72,28 @@ pub fn force_level(level: Option<&str>) -> Result<()> {
     Ok(())
 }
 
-/// Runs `kernel` compiled for the current level. Only what it inlines gets those instructions.
 #[inline(always)]
-pub fn dispatch<K: WithSimd>(kernel: K) -> K::Output {
+fn run<K: WithSimd>(kernel: K) -> K::Output {
     let forced = LEVELS
         .get(usize::from(FORCED.load(Relaxed)))
         .and_then(|(_, detect)| detect());
     forced.unwrap_or_default().dispatch(kernel)
+}
+
+/// Runs `body` compiled for the current level. Only what it inlines gets those instructions, so
+/// mark the closure `#[inline(always)]`.
+#[inline(always)]
+pub fn dispatch<T>(body: impl FnMut() -> T) -> T {
+    // As an `FnOnce` it would be called through a shim that is compiled for the baseline.
+    struct Call<F>(F);
+    impl<T, F: FnMut() -> T> WithSimd for Call<F> {
+        type Output = T;
+        #[inline(always)]
+        fn with_simd<S: pulp::Simd>(mut self, _: S) -> T {
+            self.0()
+        }
+    }
+    run(Call(body))
 }
 
 /// Defines a function that runs its body at the current level, with `$simd: $level` in scope.
@@ -89,7 +114,7 @@ macro_rules! kernel {
                     $body
                 }
             }
-            $crate::simd::dispatch(Call { $($arg),* })
+            $crate::simd::run(Call { $($arg),* })
         }
     };
 }

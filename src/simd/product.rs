@@ -76,34 +76,32 @@ fn bound<S: Simd>(simd: S, row: [S::f32s; 2], column: [S::f32s; 3], dot: S::f32s
 
 kernel! {
     /// Appends each j with min(weight, weightⱼ)·(base + baseⱼ − dotⱼ) − liftⱼ ≤ cut to `found`.
+    ///
+    /// `bounds` is room for the left-hand sides.
     pub fn passing<'a>(
-        simd: S, dots: &'a [f32], columns: Columns<'a>, base: f32, weight: f32, cut: f32,
-        found: &'a mut Vec<u32>,
+        simd: S, dots: &'a [f32], columns: Columns<'a>, row: (f32, f32), cut: f32,
+        bounds: &'a mut [f32], found: &'a mut Vec<u32>,
     ) -> () {
-        let row = [simd.splat_f32s(base), simd.splat_f32s(weight)];
+        let (row, bounds) = ([simd.splat_f32s(row.0), simd.splat_f32s(row.1)], &mut bounds[..dots.len()]);
         let vectors = |values| S::as_simd_f32s(values).0;
-        let terms = || {
-            let columns = vectors(columns.bases).iter().zip(vectors(columns.weights)).zip(vectors(columns.lifts));
-            columns.zip(vectors(dots)).map(|(((&base, &weight), &lift), &dot)| ([base, weight, lift], dot))
-        };
-        // Most rows have no survivor, so look for one before asking which.
+        let terms = vectors(columns.bases).iter().zip(vectors(columns.weights)).zip(vectors(columns.lifts));
         let mut least = simd.splat_f32s(f32::INFINITY);
-        for (column, dot) in terms() {
-            least = simd.min_f32s(least, bound(simd, row, column, dot));
+        for ((((&base, &weight), &lift), &dot), out) in terms.zip(vectors(dots)).zip(S::as_mut_simd_f32s(bounds).0) {
+            *out = bound(simd, row, [base, weight, lift], dot);
+            least = simd.min_f32s(least, *out);
         }
-        if simd.reduce_min_f32s(least) > cut {
-            return;
+        // Few columns pass, so only the lanes that hold one are looked through.
+        let mut lanes = 0u32;
+        for (lane, &least) in pulp::bytemuck::cast_slice::<_, f32>(&[least]).iter().enumerate() {
+            lanes |= u32::from(least <= cut) << lane;
         }
-        for (index, (column, dot)) in terms().enumerate() {
-            let bounds = [bound(simd, row, column, dot)];
-            let mut passed = 0u32;
-            for (lane, &bound) in pulp::bytemuck::cast_slice::<_, f32>(&bounds).iter().enumerate() {
-                passed |= u32::from(bound <= cut) << lane;
+        while lanes != 0 {
+            for index in (lanes.trailing_zeros() as usize..bounds.len()).step_by(S::F32_LANES) {
+                if bounds[index] <= cut {
+                    found.push(index as u32);
+                }
             }
-            while passed != 0 {
-                found.push((index * S::F32_LANES) as u32 + passed.trailing_zeros());
-                passed &= passed - 1;
-            }
+            lanes &= lanes - 1;
         }
     }
 }

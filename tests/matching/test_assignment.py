@@ -116,3 +116,11 @@ def test_blocks_limit_how_many_pairs_are_possible():
     with pytest.raises(ssm.InputError, match="at most one pair is possible"):
         ssm.match(left, right, k=2, score="js")
     assert ssm.match(left, right, k="all", score="js").pairs == [("a2", "b1")]
+
+
+@pytest.mark.parametrize("threshold", [50, 1e9, 1e300])
+def test_a_lax_threshold_takes_all_and_loses_no_precision(threshold):
+    left, right = np.random.default_rng(1).integers(6, size=(2, 150, 30))
+    found = ssm.match(left, right, threshold=threshold, score="js")
+    assert found.pairs == ssm.match(left, right, k="all", score="js").pairs
+    assert len(ssm.match(left, right, threshold=-threshold, score="js")) == 0

@@ -1,0 +1,253 @@
+//! Solving from prices that are nearly right.
+//!
+//! A spare row and a spare column take up what stays unmatched, and then any prices are a valid
+//! start. They come from the last round, or from cost scaling where adding pairs by rising cost
+//! keeps moving all the earlier ones. That happens when scores depend more on the two sequences'
+//! own traits, such as their lengths, than on the pair.
+
+use super::flow::{self, Goal, Graph, Solution};
+use super::scaling;
+use crate::error::{Error, Result};
+use crate::run::Run;
+use crate::search::Edge;
+
+/// Ordinary problems visit each edge fewer times than this.
+const PLAIN_EFFORT: usize = 8;
+
+/// The optimum, perhaps from that on fewer edges `before`. The edges must allow the goal.
+pub fn solve(graph: Graph, goal: Goal, before: Option<&Solution>, run: &Run) -> Result<Solution> {
+    let quick = match before {
+        None => flow::solve(graph, goal, None, PLAIN_EFFORT, run)?,
+        Some(before) => Balanced::new(graph, goal).resume(before, run)?,
+    };
+    quick.map_or_else(|| Balanced::new(graph, goal).solve_afresh(run), Ok)
+}
+
+/// A problem in which every supply and demand must be met.
+struct Balanced<'a> {
+    real: Graph<'a>,
+    edges: Vec<Edge>,
+    supply: Vec<u32>,
+    demand: Vec<u32>,
+    /// What a row pays for the spare column, and the spare row for any column.
+    alone: f64,
+    spare: f64,
+}
+
+impl<'a> Balanced<'a> {
+    fn new(real: Graph<'a>, goal: Goal) -> Self {
+        let (rows, columns) = (real.supply.len() as u32, real.demand.len() as u32);
+        // A cost that every solution pays alike may be anything. This one keeps the range small.
+        let spare = real
+            .edges
+            .iter()
+            .map(|edge| edge.score)
+            .fold(f64::INFINITY, f64::min);
+        let (pairs, alone) = match goal {
+            Goal::Pairs(pairs) => (pairs as u32, spare),
+            Goal::Threshold(threshold) => (0, threshold),
+        };
+        let extended = |own: &[u32], other: &[u32]| {
+            let rest = other.iter().sum::<u32>() - pairs;
+            own.iter()
+                .copied()
+                .chain((rest > 0).then_some(rest))
+                .collect::<Vec<_>>()
+        };
+        let (supply, demand) = (
+            extended(real.supply, real.demand),
+            extended(real.demand, real.supply),
+        );
+        let edge = |row, column, score| Edge {
+            row,
+            column,
+            score,
+            value: score,
+        };
+        let mut edges = real.edges.to_vec();
+        if demand.len() > real.demand.len() {
+            edges.extend((0..rows).map(|row| edge(row, columns, alone)));
+            edges.sort_by_key(|edge| edge.row);
+        }
+        if supply.len() > real.supply.len() {
+            // Under a threshold the two spares meet once for each real pair.
+            edges.extend(
+                (0..columns + u32::from(pairs == 0)).map(|column| edge(rows, column, spare)),
+            );
+        }
+        Self {
+            real,
+            edges,
+            supply,
+            demand,
+            alone,
+            spare,
+        }
+    }
+
+    fn graph(&self) -> Graph<'_> {
+        Graph {
+            edges: &self.edges,
+            supply: &self.supply,
+            demand: &self.demand,
+        }
+    }
+
+    fn resume(&self, before: &Solution, run: &Run) -> Result<Option<Solution>> {
+        let mut prices = before.prices.clone();
+        prices.resize(self.demand.len(), before.level - self.alone);
+        self.solve_from(&prices, PLAIN_EFFORT, run)
+    }
+
+    fn solve_afresh(&self, run: &Run) -> Result<Solution> {
+        let prices = scaling::prices(self.graph(), run)?;
+        self.solve_from(&prices, usize::MAX, run)?
+            .ok_or(Error::Cancelled)
+    }
+
+    fn solve_from(&self, prices: &[f64], effort: usize, run: &Run) -> Result<Option<Solution>> {
+        let all = Goal::Pairs(self.supply.iter().map(|&supply| supply as usize).sum());
+        Ok(flow::solve(self.graph(), all, Some(prices), effort, run)?
+            .map(|whole| self.without_spares(whole)))
+    }
+
+    fn without_spares(
+        &self,
+        Solution {
+            flow,
+            mut duals,
+            mut prices,
+            ..
+        }: Solution,
+    ) -> Solution {
+        let (rows, columns) = (self.real.supply.len(), self.real.demand.len());
+        // Unmatched columns have the least price, and unmatched rows the greatest dual.
+        let lowest = prices[..columns]
+            .iter()
+            .copied()
+            .fold(f64::INFINITY, f64::min);
+        let highest = duals[..rows]
+            .iter()
+            .copied()
+            .fold(f64::NEG_INFINITY, f64::max);
+        let origin = duals.get(rows).map_or(lowest, |dual| dual - self.spare);
+        let level = prices
+            .get(columns)
+            .map_or(highest, |price| self.alone + price)
+            - origin;
+        duals.truncate(rows);
+        prices.truncate(columns);
+        duals
+            .iter_mut()
+            .chain(&mut prices)
+            .for_each(|value| *value -= origin);
+        let is_real = |edge: &Edge| (edge.row as usize) < rows && (edge.column as usize) < columns;
+        let flow: Vec<u32> = self
+            .edges
+            .iter()
+            .zip(flow)
+            .filter(|used| is_real(used.0))
+            .map(|used| used.1)
+            .collect();
+        let (mut supply, mut demand) = (self.real.supply.to_vec(), self.real.demand.to_vec());
+        for (edge, flow) in self.real.edges.iter().zip(&flow) {
+            supply[edge.row as usize] -= flow;
+            demand[edge.column as usize] -= flow;
+        }
+        Solution {
+            flow,
+            supply,
+            demand,
+            missing: 0,
+            level,
+            duals,
+            prices,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::*;
+
+    /// Checks that the duals prove the solution optimal.
+    fn assert_certified(graph: Graph, goal: Goal, found: &Solution) {
+        for (edge, &flow) in graph.edges.iter().zip(&found.flow) {
+            let slack =
+                edge.score + found.prices[edge.column as usize] - found.duals[edge.row as usize];
+            assert!(slack > -1e-9 && (flow == 0 || slack < 1e-9));
+        }
+        for (dual, &left) in found.duals.iter().zip(&found.supply) {
+            assert!(found.level - dual > -1e-9 && (left == 0 || found.level - dual < 1e-9));
+        }
+        for (&price, &left) in found.prices.iter().zip(&found.demand) {
+            assert!(price > -1e-9 && (left == 0 || price < 1e-9));
+        }
+        match goal {
+            Goal::Pairs(pairs) => assert_eq!(found.flow.iter().sum::<u32>() as usize, pairs),
+            Goal::Threshold(threshold) => assert!(
+                found.level < threshold + 1e-9
+                    && (found.level > threshold - 1e-9
+                        || found.supply.iter().all(|&left| left == 0))
+            ),
+        }
+    }
+
+    #[test]
+    fn every_route_ends_at_a_certified_optimum() {
+        let (mut random, run) = (Xoshiro256PlusPlus::seed_from_u64(2), Run::serial());
+        for _ in 0..500 {
+            let mut sizes = || {
+                (0..random.random_range(1..12))
+                    .map(|_| random.random_range(1..4))
+                    .collect::<Vec<u32>>()
+            };
+            let (supply, demand) = (sizes(), sizes());
+            let ends = (0..supply.len() as u32)
+                .flat_map(|row| (0..demand.len() as u32).map(move |column| (row, column)));
+            let edge = |(row, column)| {
+                let score = f64::from(random.random_range(-3..9) + (row * column) as i32) / 7.0;
+                Edge {
+                    row,
+                    column,
+                    score,
+                    value: score,
+                }
+            };
+            let edges: Vec<Edge> = ends.map(edge).collect();
+            let graph = Graph {
+                edges: &edges,
+                supply: &supply,
+                demand: &demand,
+            };
+            let most = supply.iter().sum::<u32>().min(demand.iter().sum()) as usize;
+            let (some, threshold) = (
+                random.random_range(1..=most),
+                random.random_range(-1.0..4.0),
+            );
+            for goal in [
+                Goal::Pairs(most),
+                Goal::Pairs(some),
+                Goal::Threshold(threshold),
+            ] {
+                let plain = flow::solve(graph, goal, None, usize::MAX, &run)
+                    .unwrap()
+                    .unwrap();
+                assert_certified(graph, goal, &plain);
+                assert_certified(
+                    graph,
+                    goal,
+                    &solve(graph, goal, Some(&plain), &run).unwrap(),
+                );
+                assert_certified(
+                    graph,
+                    goal,
+                    &Balanced::new(graph, goal).solve_afresh(&run).unwrap(),
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,116 @@
+"""A real Dask cluster on loopback gives the local answers, whatever happens to its workers."""
+
+import os
+import signal
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from matching_cases import problem
+
+import ssm_rs as ssm
+from ssm_rs import _cluster
+
+
+def start(workers, **options):
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        protocol="tcp://",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        **options,
+    )
+
+
+@pytest.fixture(scope="module")
+def client():
+    with start(2) as cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+def same(call, client, *sides, **options):
+    found, expected = (call(*sides, client=where, **options) for where in (client, None))
+    assert found.to_arrow() == expected.to_arrow()
+    return found
+
+
+def crowded(size):
+    random = np.random.default_rng(0)
+    sources = random.dirichlet(np.full(20, 5), size)
+    return [ssm.Database.from_counts(random.multinomial(60, sources)) for _ in range(2)]
+
+
+@pytest.mark.filterwarnings("ignore:a true pair scores")
+@pytest.mark.parametrize("seed", range(6))
+def test_every_call_gives_the_local_answer(client, seed, monkeypatch):
+    monkeypatch.setattr(_cluster, "_SHARDS_PER_THREAD", 1)
+    monkeypatch.setattr(_cluster, "_MOST_BAND", 5 if seed % 2 else 100)
+    left, right, score = problem(seed)
+    threshold = float(np.median(same(ssm.nearest, client, left, right, top=3, score=score).scores))
+    for call, options in (
+        (ssm.fixed_test, {"k": min(3, len(left), len(right))}),
+        (ssm.fixed_test, {"threshold": threshold}),
+        (ssm.match, {"k": "all"}),
+        (ssm.match, {"threshold": threshold}),
+    ):
+        assert len(same(call, client, left, right, score=score, **options)) > 0
+
+
+def test_the_default_match_gives_the_local_answer(client):
+    assert len(same(ssm.match, client, *crowded(60), fdr=0.5)) > 0
+
+
+def test_each_shard_is_shipped_once_over_all_rounds(client, monkeypatch):
+    shipped, scatter = [], client.scatter
+    monkeypatch.setattr(
+        client, "scatter", lambda data, **o: shipped.extend(data) or scatter(data, **o)
+    )
+    same(ssm.match, client, *crowded(300), k="all", score="js")
+    shards = [data for data in shipped if not isinstance(data, bytes)]
+    assert sum(len(shard.offsets) - 1 for shard in shards) == 600
+    assert len(shipped) > 2 * len(shards)
+
+
+def test_the_command_takes_a_scheduler(client, tmp_path):
+    from click.testing import CliRunner
+
+    from ssm_rs._cli import main
+
+    (tmp_path / "a.csv").write_text("id,shop\na,x\na,x\nb,y\nb,z\n")
+    files = [str(tmp_path / "a.csv")] * 2
+    done = CliRunner().invoke(
+        main, ["test", *files, "--k", "2", "--scheduler", client.scheduler.address]
+    )
+    assert done.stdout.splitlines()[1:] == ["a,a,0,false", "b,b,0,false"]
+
+
+def test_a_worker_that_is_killed_mid_run_changes_nothing(client, monkeypatch):
+    left, right = crowded(400)
+    victims, submit, jobs = list(client.run(os.getpid).values()), _cluster.Cluster._submit, []
+
+    def submit_and_kill(self, job):
+        jobs.append(submit(self, job))
+        if len(jobs) == 9:
+            os.kill(victims[0], signal.SIGKILL)
+        return jobs[-1]
+
+    monkeypatch.setattr(_cluster.Cluster, "_submit", submit_and_kill)
+    same(ssm.match, client, left, right, k="all", score="js")
+    assert len(jobs) > 9
+    assert victims[0] not in client.run(os.getpid).values()
+
+
+def test_workers_in_this_process_do_not_deadlock():
+    with start(1, processes=False) as cluster, Client(cluster, set_as_default=False) as client:
+        same(ssm.nearest, client, *crowded(200), score="js", threads=1)
+
+
+def test_a_cluster_without_workers_is_refused():
+    with (
+        start(0) as cluster,
+        Client(cluster, set_as_default=False) as client,
+        pytest.raises(ssm.InputError, match="has no workers"),
+    ):
+        ssm.nearest(*crowded(3), score="js", client=client)
