@@ -6,10 +6,11 @@ from typing import Any
 
 import fastjsd
 import numpy as np
-from harness import THREADS
 from numpy.typing import NDArray
 from sklearn.metrics.pairwise import rbf_kernel
 from threadpoolctl import threadpool_limits
+
+from harness import THREADS
 
 Floats = NDArray[np.float64]
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
-from harness import THREADS, Row, best_time, speedup
 
 import ssm_rs as ssm
+from harness import THREADS, Row, best_time, speedup
 from ssm_rs import _core
 from workloads import _data, _peers
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 import simsimd
-from harness import THREADS, Row, best_time, duration, speedup
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 from sklearn.preprocessing import normalize
 from sparse_dot_topn import sp_matmul_topn
 
 import ssm_rs as ssm
+from harness import THREADS, Row, best_time, duration, speedup
 from workloads import _data, _peers
 
 
