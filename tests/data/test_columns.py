@@ -24,7 +24,7 @@ def column(*cells, separator=","):
         (['"1,234.5"', "2"], [1234.5, 2.0]),
         (['"1,5"', '"1,234"'], [1.5, 1.234]),
         (["25", "03"], ["25", "03"]),
-        (["x", "y", "1.5"], ["x", "y", "1.5"]),
+        ([*"xy" * 5, "1.5"], [*"xy" * 5, "1.5"]),
         (["10.0.0.1", "10.0.0.2"], ["10.0.0.1", "10.0.0.2"]),
     ],
 )
@@ -87,7 +87,9 @@ def test_a_word_among_integers_is_a_symbol_with_a_warning(read):
     assert read(column("1", "n/a", "2"), kind="discrete").kind == "discrete"
 
 
-def test_units_and_unclaimed_times_are_pointed_out(read):
+def test_damaged_numbers_and_unclaimed_times_are_pointed_out(read):
+    with pytest.warns(ssm.MatchWarning, match="decimals among more words, such as 'low'"):
+        read(column("1.5", "low", "high"))
     with pytest.warns(ssm.MatchWarning, match="units"):
         read(column("1.5 kg", "2.5 kg"))
     with pytest.warns(ssm.MatchWarning, match="'day' holds times.*order="):
@@ -106,6 +108,12 @@ def test_several_columns_are_a_vector_or_one_symbol(read):
     assert content(read(text, value="shop,x"))["a"] == [("p", "1"), ("q", "3")]
     with pytest.raises(ssm.InputError, match=r"mix measurements \('y'\).*\('shop'\).*value="):
         read(text)
+
+
+def test_a_wide_table_is_one_vector_a_row(read, small_batches):
+    rows = [tuple(row + column / 4 for column in range(70)) for row in range(9)]
+    text = "".join(f"a,{','.join(map(str, row))}\n" for row in rows)
+    assert content(read(text)) == {"a": rows}
 
 
 def test_missing_values_are_dropped_on_request_and_never_pooled(read):

@@ -100,6 +100,11 @@ def test_bad_cells_of_a_frame_are_named(values, message):
         from_frame(pa.table({"id": [1, 2], "value": values}))
 
 
+def test_the_bins_of_pandas_are_symbols():
+    frame = pd.DataFrame({"id": 1, "bin": pd.cut([7, 2], [0, 5, 10])})
+    assert content(from_frame(frame)) == {1: ["(5, 10]", "(0, 5]"]}
+
+
 def test_only_the_chosen_columns_of_pandas_need_a_type():
     frame = pd.DataFrame({**COLUMNS, "note": [1, "a", None, object()]})
     assert content(from_frame(frame, value="shop")) == RESULT

@@ -39,6 +39,7 @@ SPELLINGS = {
     "title": "Payments in March\n\n" + CLEAN,
     "padded title": "Payments,\n,\n" + CLEAN,
     "title with a comma": "Payments, March\n\n" + CLEAN,
+    "title with a comma, close above": "Payments by card, March\n" + CLEAN,
     "title with quotes": '"Payments" in March\n' + CLEAN,
     "export details": "Exported by,till 4\nRows,4\n\n" + CLEAN,
     "comment": "# cards, shops\n" + CLEAN,
@@ -115,6 +116,8 @@ def test_a_doubtful_first_row_names_the_option(read):
     text = "ann,tea\nbob,tea\nbob,milk\n"
     with pytest.raises(ssm.InputError, match=r"line 1.*header=True or header=False"):
         read(text)
+    with pytest.raises(ssm.InputError, match="header="):
+        read("aar,k\nabk,a\nabk,t\n")
     assert read(text, header=False).ids == ["ann", "bob"]
     assert read(text, header=True).ids == ["bob"]
 

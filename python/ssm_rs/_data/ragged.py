@@ -93,7 +93,7 @@ def count_keys(
 ) -> tuple[NDArray[Any], Integers]:
     """The distinct keys, which are below `bound`, in rising order, and how often each occurs."""
     if repeats is not None:
-        keys, repeats = _sorted_together(keys, bound, repeats)
+        keys, repeats = sorted_together(keys, bound, repeats)
         starts = run_starts(keys)
         if len(starts) == len(keys):
             return keys, repeats.astype(np.int64, copy=False)
@@ -107,18 +107,19 @@ def count_keys(
     return keys[starts], np.diff(starts, append=len(keys))
 
 
-def _sorted_together(
-    keys: NDArray[Any], bound: int, repeats: NDArray[Any]
+def sorted_together(
+    keys: NDArray[Any], bound: int, tags: NDArray[Any]
 ) -> tuple[NDArray[Any], NDArray[Any]]:
-    shift = int(repeats.max()).bit_length()
+    """Sort keys from 0 to below `bound`, each with a whole number. Rising tags keep their order."""
+    shift = int(tags.max()).bit_length()
     if bound << shift > 2**63:
-        order = keys.argsort()
-        return keys[order], repeats[order]
+        order = keys.argsort(kind="stable")
+        return keys[order], tags[order]
     # Sorting values is several times faster than sorting positions.
     packed = keys.astype(np.int64)
     packed <<= shift
-    np.bitwise_or(packed, repeats, out=packed, dtype=np.int64, casting="unsafe")
+    np.bitwise_or(packed, tags, out=packed, dtype=np.int64, casting="unsafe")
     packed.sort()
-    repeats = packed & (2**shift - 1)
+    tags = packed & (2**shift - 1)
     packed >>= shift
-    return packed, repeats
+    return packed, tags

@@ -48,7 +48,7 @@ def symbol_key(symbol: Hashable) -> Hashable:
     """
     if isinstance(symbol, str):
         if not symbol.isascii():
-            return usual_form(symbol)
+            return str(usual_form(symbol))
         return int(symbol) if _PLAIN_INTEGER.fullmatch(symbol) else symbol
     if isinstance(symbol, tuple):
         return tuple(map(symbol_key, symbol))

@@ -1,5 +1,6 @@
 """One pass over a table's batches, ending in a `Database`."""
 
+import contextlib
 import itertools
 from collections.abc import Iterator
 from typing import Any
@@ -64,6 +65,10 @@ class _Reading:
 
     def run(self, kind: Kind | None) -> Database | None:
         """None if the first rows suggested symbols, and the whole table says otherwise."""
+        with contextlib.closing(self._batches):  # its threads must not outlive an error
+            return self._run(kind)
+
+    def _run(self, kind: Kind | None) -> Database | None:
         complete = filter(len, map(self._gaps.without, self._batches))
         if (first := next(complete, None)) is None:
             raise self._gaps.nothing_left()
@@ -86,9 +91,10 @@ class _Reading:
         return self._names[self._place[role]]
 
     def _are_measurements(self, columns: list[inference.Column]) -> bool:
-        return inference.are_measurements(columns, self._mark) and inference.are_measurements(
-            columns, self._decimal_mark()
-        )
+        if not inference.are_measurements(columns, self._mark):
+            return False
+        mark = self._decimal_mark()  # by which 1,234 may turn out to be an integer
+        return any(column.holds(mark) == "decimals" for column in columns)
 
     def _decimal_mark(self) -> Mark:
         """A text table is read ahead for it, as a rule for one block."""

@@ -16,6 +16,7 @@ from ssm_rs._data.symbols import shown, usual_form
 from ssm_rs._data.tables.table import TEXT
 from ssm_rs._errors import InputError, warn
 
+_DOUBTFUL_SHARE = 0.1
 _MOST_COMPARED = 10_000
 _MOST_RESPELT = 5
 _WITH_UNIT = r"[-+]?[$€£¥]\s?[0-9][0-9.,]*|[-+]?[0-9][0-9,]*[.,][0-9]+\s?[^0-9]{1,8}"
@@ -39,8 +40,10 @@ class Column:
                 return "decimals"
             return "integers" if is_numeric(kind) or pa.types.is_boolean(kind) else "words"
         numbers = is_number(self.values, mark)
-        if self.rows[numbers].sum() < self.rows[~numbers & ~is_no_value(self.values)].sum():
-            return "words"
+        if not numbers.all():
+            words = ~numbers & ~is_no_value(self.values)
+            if self.rows[numbers].sum() < self.rows[words].sum():
+                return "words"
         return "decimals" if has_fraction(self.values.filter(numbers), mark).any() else "integers"
 
     def mostly(self, pattern: str) -> bool:
@@ -77,7 +80,16 @@ def warn_of_doubtful_symbols(column: Column) -> None:
         )
     elif (words := ~is_number(column.values, None)).any() and not words.all():
         where = f"the column {shown(column.name)}"
-        warn_of_stray_words(where, column.values.to_pylist(), words, column.rows)
+        decimals = ~words & has_fraction(column.values, None)
+        least = min(column.rows[decimals].sum(), column.rows[words].sum())
+        if least > _DOUBTFUL_SHARE * column.rows.sum():
+            warn(
+                f"{where} holds decimals among more words, such as "
+                f"{shown(column.values.filter(words)[0].as_py())}, and all will count as symbols. "
+                'Correct the words, or confirm with kind="discrete"'
+            )
+        else:
+            warn_of_stray_words(where, column.values.to_pylist(), words, column.rows)
     if len(column.values) <= _MOST_COMPARED:
         _warn_of_respellings(column)
 

@@ -12,6 +12,7 @@ from ssm_rs._data.arrays import Floats, Integers
 from ssm_rs._data.ingest.dates import FAMILIES, parse_dates
 from ssm_rs._data.ingest.numbers import as_floats, find_mark, is_number, is_numeric
 from ssm_rs._data.options import Dates, Options
+from ssm_rs._data.ragged import sorted_together
 from ssm_rs._data.symbols import shown
 from ssm_rs._data.tables.table import TEXT, Batch
 from ssm_rs._errors import InputError
@@ -54,7 +55,12 @@ class Times:
         whole = np.concatenate(next(iter(self._wholes.values())))
         if any(fraction.any() for fraction in self._fractions):
             return np.lexsort((np.concatenate(self._fractions), whole))
-        return None if (whole[1:] >= whole[:-1]).all() else whole.argsort(kind="stable")
+        if (whole[1:] >= whole[:-1]).all():
+            return None
+        earliest = int(whole.min())
+        if (span := int(whole.max()) - earliest + 1) > 2**62:
+            return whole.argsort(kind="stable")
+        return sorted_together(whole - earliest, span, np.arange(len(whole)))[1]
 
     def _from_typed(self, batch: Batch, column: pa.Array) -> tuple[str, Integers, Floats]:
         kind = column.type

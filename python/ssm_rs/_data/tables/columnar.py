@@ -12,7 +12,7 @@ from urllib.parse import unquote
 import pyarrow as pa
 
 from ssm_rs._data.symbols import shown
-from ssm_rs._data.tables.table import BATCH_ROWS, TEXT, Batch, Table
+from ssm_rs._data.tables.table import BATCH_ROWS, TEXT, Batch, Batches, Table
 from ssm_rs._errors import InputError
 
 _UNNAMED_INDEX = re.compile(r"__index_level_[0-9]+__")
@@ -56,7 +56,7 @@ class Stream(Table):
         self._places = _shown_order(schema)
         self._batches, self._first = batches, first
 
-    def batches(self, columns: list[int]) -> Iterator[Batch]:
+    def batches(self, columns: list[int]) -> Batches:
         places = [self._places[column] for column in columns]
         with reading("the table"):
             yield from _numbered((b.select(places).columns for b in self._batches), self._first)
@@ -72,7 +72,7 @@ class PandasFrame(Table):
         self._frame, self._levels = frame, levels
         self.names = [str(name) for name in (*(index.names[i] for i in levels), *frame.columns)]
 
-    def batches(self, columns: list[int]) -> Iterator[Batch]:
+    def batches(self, columns: list[int]) -> Batches:
         table = pa.table(list(map(self._column, columns)), list(map(str, columns)))
         return _numbered((batch.columns for batch in table.to_batches()), 0)
 
@@ -81,6 +81,9 @@ class PandasFrame(Table):
             values = self._frame.index.get_level_values(self._levels[column])
         else:
             values = self._frame.iloc[:, column - len(self._levels)]
+        kind = getattr(values.dtype, "categories", values).dtype
+        if kind.name.startswith(("interval", "period")):
+            values = values.astype("string")  # such as the bins of pandas.cut
         try:
             return pa.array(values, from_pandas=True)
         except (pa.ArrowException, OverflowError, TypeError, ValueError) as error:
@@ -102,7 +105,7 @@ class Parquet(Table):
         self.spare = spare.union(range(len(self.names), len(self.names) + len(keys)))
         self.names += keys
 
-    def batches(self, columns: list[int]) -> Iterator[Batch]:
+    def batches(self, columns: list[int]) -> Batches:
         for part in self._parts:
             unit = "row" if part == self._root else f"{self._title(part)}, row"
             with reading(self._title(part)):
@@ -164,9 +167,12 @@ def open_frame(frame: Any) -> Table:
         remedy = "Call collect() on a lazy frame"
     else:
         remedy = "For a dict of columns use pyarrow.table; for sequences, Database.from_sequences"
-        with contextlib.suppress(pa.ArrowInvalid, TypeError):
+        try:
             reader = pa.RecordBatchReader.from_stream(frame)
             return Stream(reader.schema, reader, 0)
+        except (pa.ArrowException, TypeError) as error:
+            if hasattr(frame, "__arrow_c_stream__"):
+                remedy = f"PyArrow cannot take this one: {error}"
     raise InputError(
         "frame must be a table with the Arrow stream interface, as those of pandas, Polars, "
         f"PyArrow and DuckDB are, got {type(frame).__name__}. {remedy}"
@@ -179,7 +185,7 @@ def _validated(batch: pa.RecordBatch) -> pa.RecordBatch:
     return batch
 
 
-def _numbered(parts: Iterable[list[pa.Array]], first: int, unit: str = "row") -> Iterator[Batch]:
+def _numbered(parts: Iterable[list[pa.Array]], first: int, unit: str = "row") -> Batches:
     for columns in parts:
         for start in range(0, len(columns[0]), BATCH_ROWS):
             some = [_plain(column.slice(start, BATCH_ROWS)) for column in columns]

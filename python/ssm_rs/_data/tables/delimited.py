@@ -1,5 +1,6 @@
 """CSV and its relatives."""
 
+import itertools
 import re
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
@@ -16,7 +17,7 @@ from ssm_rs._data.symbols import shown
 from ssm_rs._data.tables.decoding import BLOCK_BYTES, Lines
 from ssm_rs._data.tables.layout import SAMPLE_ROWS, find_layout
 from ssm_rs._data.tables.records import Dialect, Record
-from ssm_rs._data.tables.table import TEXT, Batch, Table, is_empty, text_batch
+from ssm_rs._data.tables.table import TEXT, Batch, Batches, Table, is_empty, text_batch
 from ssm_rs._errors import InputError
 from ssm_rs._limits import MAX_LINE_BYTES
 from ssm_rs._runner import Runner
@@ -60,10 +61,12 @@ class Delimited(Table):
         found = (_SEPARATORS.get(self._dialect.separator), self._lines.encoding)
         return [guess for guess in (*found, *self._layout.guesses) if guess and guess != "utf-8"]
 
-    def batches(self, columns: list[int]) -> Iterator[Batch]:
+    def batches(self, columns: list[int]) -> Batches:
         line, rest = self._layout.first_line, ""
         parse = partial(self._parse_regular, columns)
-        for block, parsed in _in_parallel(parse, self._lines.blocks(line - 1), self._threads):
+        # Each column of a batch has a fixed cost, so a wide table needs longer blocks.
+        blocks = _joined(self._lines.blocks(line - 1), min(16, 1 + len(columns) // 32))
+        for block, parsed in _in_parallel(parse, blocks, self._threads):
             if parsed is not None and not rest:
                 yield Batch(parsed, range(line, line + len(parsed[0])))
                 line += len(parsed[0])
@@ -103,8 +106,9 @@ class Delimited(Table):
         parsed = [c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in table.columns]
         if not quoted and any(pad.encode() in block for pad in dialect.padding):
             parsed = [pc.ascii_trim(column, dialect.padding) for column in parsed]
-        may_have_blank_rows = np.logical_and.reduce(list(map(is_empty, parsed))).any()
-        return None if may_have_blank_rows else parsed
+        if is_empty(parsed[0]).any() and np.logical_and.reduce(list(map(is_empty, parsed))).any():
+            return None  # that row may be blank
+        return parsed
 
     def _batch_of(self, records: list[Record], columns: list[int]) -> Iterator[Batch]:
         rows, lines, width = [], [], len(self.names)
@@ -159,6 +163,11 @@ def _likeliest_separator(text: str, quoting: bool) -> str:
 
     present = [separator for separator in _SEPARATORS if separator in text] or [","]
     return present[0] if len(present) == 1 else max(present, key=agreeing_rows)
+
+
+def _joined(blocks: Iterator[bytes], count: int) -> Iterator[bytes]:
+    while joined := b"".join(itertools.islice(blocks, count)):
+        yield joined
 
 
 def _in_parallel(

@@ -15,7 +15,7 @@ import pyarrow as pa
 from ssm_rs._data.symbols import shown
 from ssm_rs._data.tables.decoding import Lines
 from ssm_rs._data.tables.layout import SAMPLE_ROWS
-from ssm_rs._data.tables.table import TEXT, Batch, Table, name_key
+from ssm_rs._data.tables.table import TEXT, Batch, Batches, Table, name_key
 from ssm_rs._errors import InputError
 
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
@@ -37,7 +37,7 @@ class JsonLines(Table):
             raise InputError("the table is empty: it needs at least 1 row of data")
         self.names = list(names)
 
-    def batches(self, columns: list[int]) -> Iterator[Batch]:
+    def batches(self, columns: list[int]) -> Batches:
         for rows, lines in self._objects():
             arrays = [_column(self.names[column], rows, lines) for column in columns]
             yield Batch(arrays, np.array(lines))

@@ -13,6 +13,7 @@ from ssm_rs._limits import MAX_COLUMNS, check_limit
 
 SAMPLE_ROWS = 200
 _MOST_TITLE_ROWS = 30
+_MOST_VOTERS = 64  # columns
 
 _NUMERIC = re.compile(r"[-+]?[.,]?[0-9][-+0-9.,:/ eETZ]*")
 _USUAL_NAME = re.compile(
@@ -100,17 +101,22 @@ def _below_titles(rows: list[Row]) -> int:
         return start - 1  # a header with gaps or too few names, or data with a value missing
     if not _names_ids(rows, start):
         for later in top[start + 1 :]:
-            if rows[later].follows_blank and _names_ids(rows, later):
+            is_apart = rows[later].follows_blank or (later == start + 1 and _is_prose(rows[start]))
+            if is_apart and _names_ids(rows, later):
                 return later
     return start
 
 
+def _is_prose(row: Row) -> bool:
+    return any(" " in cell for cell in row.cells)
+
+
 def _names_ids(rows: list[Row], position: int) -> bool:
-    """Whether a row begins with a usual name for a column, which no other row begins with."""
+    """Whether a row begins with two usual names for columns, or one that no other row has."""
     cells = rows[position].cells
     others = [row for row in rows[position + 1 :] if row.cells != cells]
-    is_usual = _USUAL_ID.fullmatch(cells[0]) or _USUAL_NAME.fullmatch(cells[0])
-    return bool(is_usual) and cells[0] not in _column(others, 0)
+    usual = [bool(_USUAL_ID.fullmatch(c) or _USUAL_NAME.fullmatch(c)) for c in cells[:2]]
+    return usual[0] and (usual[1:] == [True] or cells[0] not in _column(others, 0))
 
 
 def _is_title(rows: list[Row], position: int) -> bool:
@@ -126,9 +132,11 @@ def _votes(rows: list[Row], position: int) -> set[bool]:
     """True if something speaks for this row as the header, and False if something does against."""
     cells = rows[position].cells
     others = [row for row in rows[position + 1 :] if row.cells != cells]
-    below = [_column(others, i) for i in range(len(cells))]
     if _names_ids(rows, position):
         return {True}
+    is_repeated = cells in (row.cells for row in rows[position + 1 : position + 2])
+    cells = cells[:_MOST_VOTERS]
+    below = [_column(others, i) for i in range(len(cells))]
     recurs = [bool(cell) and cell in column for cell, column in zip(cells, below, strict=True)]
     votes = set()
     for cell, column in zip(cells, below, strict=True):
@@ -146,10 +154,12 @@ def _votes(rows: list[Row], position: int) -> set[bool]:
             votes.add(False)
     if cells == list(map(str, range(len(cells)))) and not _NUMERIC.fullmatch("".join(below[0][:1])):
         return {True}  # pandas numbers the columns that it has no names for
-    if recurs[0] or cells in (row.cells for row in rows[position + 1 : position + 2]):
+    if recurs[0] or is_repeated:
         return {False}
-    # A column of words may well hold its own name.
-    return votes or ({True, False} if any(recurs) else set())
+    # A column of words may well hold its own name, and a name may be as long as its codes.
+    pairs = zip(cells, below, strict=True)
+    alike = len(others) > 1 and all({len(cell)} == set(map(len, column)) for cell, column in pairs)
+    return votes or ({True, False} if any(recurs) or alike else set())
 
 
 def _shape(cell: str) -> str:

@@ -3,7 +3,7 @@
 import abc
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,6 +40,9 @@ class Batch:
         return Batch([column.filter(mask) for column in self.columns], numbers[kept], self.unit)
 
 
+Batches = Generator[Batch, None, None]
+
+
 class Table(abc.ABC):
     """A file or a frame with one row an observation."""
 
@@ -56,7 +59,7 @@ class Table(abc.ABC):
         return []
 
     @abc.abstractmethod
-    def batches(self, columns: list[int]) -> Iterator[Batch]:
+    def batches(self, columns: list[int]) -> Batches:
         """The rows of these columns. Text has the type `TEXT`."""
 
 

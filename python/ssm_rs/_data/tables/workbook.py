@@ -13,7 +13,7 @@ from ssm_rs._data.options import Options
 from ssm_rs._data.symbols import shown
 from ssm_rs._data.tables.decoding import BLOCK_BYTES
 from ssm_rs._data.tables.layout import SAMPLE_ROWS, Layout, find_layout
-from ssm_rs._data.tables.table import BATCH_ROWS, Batch, Table, name_key, text_batch
+from ssm_rs._data.tables.table import BATCH_ROWS, Batches, Table, name_key, text_batch
 from ssm_rs._errors import InputError, import_extra, warn
 from ssm_rs._limits import check_memory
 
@@ -45,7 +45,7 @@ class Workbook(Table):
     def guesses(self) -> list[str]:
         return [f"sheet {shown(self._sheet.name)}", *self._layout.guesses]
 
-    def batches(self, columns: list[int]) -> Iterator[Batch]:
+    def batches(self, columns: list[int]) -> Batches:
         filled = (row for row in _rows(self._sheet, self._layout.first_line) if any(row[1]))
         while some := list(itertools.islice(filled, BATCH_ROWS // len(self.names) + 1)):
             rows = [[cells[column] for column in columns] for _, cells in some]
@@ -70,7 +70,8 @@ def _chosen_sheet(book: Any, options: Options) -> Any:
             if name_key(name) == name_key(options.sheet):
                 return book.get_sheet_by_name(name)
         raise InputError(
-            f"there is no sheet {shown(options.sheet)}. Choose sheet= from {shown(book.sheet_names)}"
+            f"there is no sheet {shown(options.sheet)}. Choose sheet= from "
+            f"{shown(book.sheet_names)}"
         )
     visible = [s.name for s in book.sheets_metadata if str(s.visible).endswith("Visible")]
     tables = (sheet for sheet in map(book.get_sheet_by_name, visible) if _fits(sheet, options))
