@@ -30,7 +30,9 @@ def test_profile_is_its_formula(rarity):
         np.testing.assert_allclose(got, expected, atol=1e-12)
 
 
-@pytest.mark.parametrize("sides", [symbols(60, length=100), mixtures(40), mixtures(25, dimension=3)])
+@pytest.mark.parametrize(
+    "sides", [symbols(60, length=100), mixtures(40), mixtures(25, dimension=3)]
+)
 def test_the_chosen_score_repeats_the_run(sides):
     first = ssm.match(*sides, fdr=0.2, threads=1)
     assert len(first)
@@ -187,3 +189,13 @@ def test_real_data(real_data, name, least_found, least_recall):
     assert ssm.match(*sides, k="all", score=links.score).evaluate(truth).recall >= least_found
     assert links.evaluate(truth).recall >= least_recall
     assert len(links) <= 5 or links.evaluate(truth).precision >= 0.85
+
+
+@pytest.mark.parametrize("few", [3, 12, 60])
+def test_a_few_sequences_find_their_partners_along_a_line(few):
+    # Hub levels taken from so few would pull every first choice towards the ends of the line.
+    random, shares = np.random.default_rng(0), np.linspace(0.05, 0.95, 300)
+    counts = random.multinomial(10**7, np.stack([shares, 1 - shares], axis=1), (2, 300))
+    rows = random.permutation(300)[:few]
+    left = ssm.Database.from_counts(counts[0, rows], ids=rows.tolist())
+    assert true(ssm.nearest(left, ssm.Database.from_counts(counts[1]))) == few

@@ -103,14 +103,20 @@ class _Search(Generic[S]):
             self.best = rival
         return better
 
+    def justify(self, correction: str) -> None:
+        """Leave a correction on only if it gains links: where it is not needed, it does harm."""
+        off, on = ({correction: value} for value in (False, True))
+        self.best = replace(self.best, **off)
+        self.consider([replace(self.best, **on)])
+
 
 def _profile(pilot: Pilot, runner: Runner) -> Profile:
     left, right = pilot.left, pilot.right
     assert isinstance(left, Histograms)
     assert isinstance(right, Histograms)
     search = _Search(Profile(), lambda score: product(left, right, score.rarity), pilot, runner)
-    search.consider([Profile(0), Profile(1)], deviations=2)
-    search.consider([replace(search.best, hubs=False)])
+    search.justify("hubs")
+    search.consider([replace(search.best, rarity=rarity) for rarity in (0, 1)], deviations=2)
     return search.best
 
 
@@ -140,12 +146,10 @@ def _density(left: Samples, right: Samples, pilot: Pilot, runner: Runner) -> Den
         limits = scale.spreads / finest, scale.spreads
         return [replace(search.best, sigma=_rounded(np.clip(w, *limits))) for w in widths]
 
-    def settle_drift() -> None:
-        if min(map(len, pilot.lengths)) >= _DRIFT_SEQUENCES:
-            search.best = replace(search.best, drift=False)
-            search.consider([replace(search.best, drift=True)])
-
-    settle_drift()
+    enough = min(map(len, pilot.lengths)) >= _DRIFT_SEQUENCES
+    corrections = ("hubs", "drift") if enough else ("hubs",)
+    for correction in corrections:
+        search.justify(correction)
     for score in scaled(4, *0.25 ** np.arange(1, 9)):
         # Fine structure may show at no wider bandwidth, so go on until a clear peak is passed.
         if search.settled():
@@ -159,8 +163,8 @@ def _density(left: Samples, right: Samples, pilot: Pilot, runner: Runner) -> Den
         for axis in np.eye(len(scale.spreads)):
             while search.consider(scaled(4**axis, 4**-axis)):
                 pass
-    settle_drift()
-    search.consider([replace(search.best, hubs=False)])
+    for correction in corrections:
+        search.justify(correction)
     return search.best
 
 
