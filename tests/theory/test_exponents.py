@@ -60,6 +60,7 @@ def test_the_enumeration_meets_independent_values():
         (0.01, 0.3, 1, 2),
         (0.3, 0.01, 2, 1),
         (0.01, 0.99, 1, 1),
+        (0.01, 0.99, 1, 5),
         (0.001, 0.6, 1, 3),
         (0.5, 0.999, 3, 1),
         (0.0, 0.4, 1, 2),
@@ -73,6 +74,22 @@ def test_the_true_exponent_is_the_slope_of_the_exact_error(p, q, alpha, beta):
     assert theory.fixed_exponents(problem).mismatch == pytest.approx(
         (first - second) / 300, abs=1 / 300
     )
+
+
+def test_the_printed_exponent_of_nearly_disjoint_coins_is_a_grids_and_too_small():
+    ones = special.expit(np.linspace(-11, 11, 400))
+    order = np.argsort(binary_g(ones[:, None], 1, 5 * ones, 5), axis=None)
+
+    def costs(p, q):
+        left, right = (
+            special.rel_entr(ones, r) + special.rel_entr(1 - ones, 1 - r) for r in (p, q)
+        )
+        return (left[:, None] + 5 * right).ravel()[order]
+
+    least = (costs(0.01, 0.01) + np.minimum.accumulate(costs(0.99, 0.01))).min()
+    problem = Problem([Bernoulli(0.01), Bernoulli(0.99)], [Bernoulli(0.01)], 1, 5)
+    printed = theory.fixed_exponents(problem, published=True).mismatch
+    assert 0.995 * least < printed <= least < theory.fixed_exponents(problem).mismatch
 
 
 @settings(max_examples=12)

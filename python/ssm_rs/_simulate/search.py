@@ -19,6 +19,7 @@ from ssm_rs.theory._population import smallest_unmatched
 
 _STEP = 1.05  # the resolution of n
 _PATIENCE = 20  # a sequential run that outlasts the fixed test this many times over is a failure
+_RETRIES = 10
 _STARTS = (0.3, 0.45, 0.6, 0.75, 0.9)  # a sequential test's n, as a share of the fixed test's
 
 
@@ -69,10 +70,12 @@ class Search:
                 if time and share.value <= self.error:
                     hopeful.append((time.value, n, threshold))
                     soonest = min(soonest, time.value) if share.value <= self._aim else soonest
-        # Looking once, at the fixed test's n, is that test itself.
+        # Looking once is the fixed test itself, which may need a little more on other samples.
         cut = fixed.threshold
         once = (cut, cut) if isinstance(cut, float) else self._ceiling(fixed.n)
-        for _, n, threshold in sorted([*hopeful, (fixed.n, fixed.n + 1, once)], key=lambda x: x[0]):
+        looks = {math.ceil(fixed.n * _STEP**steps) for steps in range(_RETRIES)}
+        hopeful += [(look, look + 1, once) for look in looks]
+        for _, n, threshold in sorted(hopeful, key=lambda each: each[0]):
             outcome = self.simulator.run(
                 "sequential", n, threshold, self.trials, self.seed + 1, last
             )
