@@ -29,7 +29,7 @@ fn feed<S: Summaries>(stream: &mut Stream<S>, value: impl Fn(usize) -> S::Value)
     for sequence in 0..4 {
         let count = (6 + sequence) * dimension;
         let values: Vec<_> = (0..count).map(|at| value(at * at + sequence)).collect();
-        stream.push(&[(sequence, &values)]).unwrap();
+        stream.push(vec![(sequence, values)]).unwrap();
     }
     assert!(stream.cost() >= 0.0);
     let standing = stream.advance(&Run::serial()).unwrap();

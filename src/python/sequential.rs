@@ -1,13 +1,11 @@
 //! A sequential test on a stream of symbols or measurements.
 
-use numpy::{Element, IntoPyArray, PyArray1, PyReadonlyArray1};
+use numpy::{Element, IntoPyArray, PyArray1, PyReadonlyArray1 as Array};
 use pyo3::prelude::*;
 
 use super::control::Control;
-use crate::error::Error;
-use crate::sequential::{
-    self, Counts, Divergence, Embeddings, Pace, Plan, Point, Rule, Summaries, Test,
-};
+use crate::error::{Error, reserve};
+use crate::sequential::{self, Counts, Divergence, Embeddings, Pace, Plan, Point, Rule, Test};
 
 enum Either {
     Symbols(sequential::Stream<Counts>),
@@ -92,8 +90,33 @@ impl Stream {
     }
 
     /// Queue every batch of values, or on an error, none.
-    fn push(&mut self, batches: Vec<Batch<'_>>) -> PyResult<()> {
-        either!(&mut self.0, stream => push(stream, &batches))
+    fn push(&mut self, batches: &Bound<'_, PyAny>) -> PyResult<()> {
+        match &mut self.0 {
+            Either::Symbols(stream) => {
+                let mut arrivals = Vec::new();
+                for (sequences, offsets, symbols) in batches.extract::<Vec<Batch<Symbols>>>()? {
+                    let (rows, out) = ((&sequences[..], &offsets[..]), &mut arrivals);
+                    match &symbols {
+                        Symbols::U8(places, table) => deal_symbols(rows, (places, table), out),
+                        Symbols::U16(places, table) => deal_symbols(rows, (places, table), out),
+                        Symbols::U32(places, table) => deal_symbols(rows, (places, table), out),
+                    }?;
+                }
+                Ok(stream.push(arrivals)?)
+            }
+            Either::Measurements(stream) => {
+                let mut arrivals = Vec::new();
+                for (sequences, offsets, values) in batches.extract::<Vec<Batch<Array<f64>>>>()? {
+                    deal(
+                        (&sequences, &offsets),
+                        values.as_slice()?,
+                        |x| x,
+                        &mut arrivals,
+                    )?;
+                }
+                Ok(stream.push(arrivals)?)
+            }
+        }
     }
 
     /// Go as far as the samples allow: whether the test has stopped, where it is, and its pairs.
@@ -144,21 +167,44 @@ impl Stream {
     }
 }
 
-/// Sequences, the offsets of each one's values, and those values.
-type Batch<'py> = (Vec<usize>, Vec<usize>, Bound<'py, PyAny>);
+/// Sequences, where each one's values start and end, and those values.
+type Batch<V> = (Vec<usize>, Vec<usize>, V);
 
-fn push<S: Summaries>(stream: &mut sequential::Stream<S>, batches: &[Batch]) -> PyResult<()>
-where
-    S::Value: Element,
-{
-    let arrays = batches.iter().map(|batch| batch.2.extract());
-    let arrays: Vec<PyReadonlyArray1<S::Value>> = arrays.collect::<PyResult<_>>()?;
-    let mut arrivals = Vec::new();
-    for ((sequences, offsets, _), array) in batches.iter().zip(&arrays) {
-        for (&sequence, ends) in sequences.iter().zip(offsets.windows(2)) {
-            let values = array.as_slice()?.get(ends[0]..ends[1]);
-            arrivals.push((sequence, values.ok_or_else(|| Error::input("bad offsets"))?));
-        }
+/// Positions in a table of symbols, in any of their widths, and that table.
+#[derive(FromPyObject)]
+enum Symbols<'py> {
+    U8(Array<'py, u8>, Array<'py, u32>),
+    U16(Array<'py, u16>, Array<'py, u32>),
+    U32(Array<'py, u32>, Array<'py, u32>),
+}
+
+/// Gives each sequence its stretch of `values`, converted.
+fn deal<T: Copy, V>(
+    (sequences, offsets): (&[usize], &[usize]),
+    values: &[T],
+    convert: impl Fn(T) -> V,
+    arrivals: &mut Vec<(usize, Vec<V>)>,
+) -> PyResult<()> {
+    for (&sequence, ends) in sequences.iter().zip(offsets.windows(2)) {
+        let stretch = (values.get(ends[0]..ends[1])).ok_or_else(|| Error::input("bad offsets"))?;
+        let mut own = Vec::new();
+        reserve(&mut own, stretch.len())?;
+        own.extend(stretch.iter().map(|&value| convert(value)));
+        arrivals.push((sequence, own));
     }
-    Ok(stream.push(&arrivals)?)
+    Ok(())
+}
+
+fn deal_symbols<T: Element + Copy + Into<u32>>(
+    rows: (&[usize], &[usize]),
+    (places, table): (&Array<T>, &Array<u32>),
+    arrivals: &mut Vec<(usize, Vec<u32>)>,
+) -> PyResult<()> {
+    let table = table.as_slice()?;
+    deal(
+        rows,
+        places.as_slice()?,
+        |at| table[at.into() as usize],
+        arrivals,
+    )
 }

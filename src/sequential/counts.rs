@@ -37,11 +37,15 @@ struct Histogram {
 
 impl Histogram {
     #[inline]
-    fn add(&mut self, symbol: u32, count: u64) {
-        self.total += count;
-        match self.head.get_mut(symbol as usize) {
-            Some(slot) => *slot += count as f64,
-            None => self.add_to_tail(symbol, count as f64),
+    fn add(&mut self, mut entries: impl Iterator<Item = (u32, f64)>) {
+        loop {
+            // Borrowing the head for a whole run keeps its place and length in registers.
+            let head = &mut self.head[..];
+            let beyond = entries.find(|&(symbol, count)| {
+                (head.get_mut(symbol as usize).map(|slot| *slot += count)).is_none()
+            });
+            let Some((symbol, count)) = beyond else { break };
+            self.add_to_tail(symbol, count);
         }
     }
 
@@ -98,7 +102,8 @@ impl TryFrom<Vec<(u32, u64)>> for Histogram {
             if count > MAX_TOTAL - histogram.total {
                 return Err("too many observations");
             }
-            histogram.add(symbol, count);
+            histogram.add([(symbol, count as f64)].into_iter());
+            histogram.total += count;
         }
         Ok(histogram)
     }
@@ -149,7 +154,8 @@ impl Summaries for Counts {
     #[inline]
     fn absorb(&mut self, sequence: usize, values: &[u32]) -> Result<()> {
         let histogram = &mut self.histograms[sequence];
-        values.iter().for_each(|&symbol| histogram.add(symbol, 1));
+        histogram.add(values.iter().map(|&symbol| (symbol, 1.0)));
+        histogram.total += values.len() as u64;
         Ok(())
     }
 
@@ -162,7 +168,7 @@ impl Summaries for Counts {
     #[inline(always)]
     fn distance(&self, (i, j): (usize, usize), at: &Step, _: &Run) -> Result<f64> {
         let (left, right) = (&self.histograms[i], &self.histograms[j]);
-        let totals = (at.lengths.0 as f64, at.lengths.1 as f64);
+        let totals = at.sizes;
         let least = |a: f64, b: f64| {
             let (a, b) = (a * totals.1, b * totals.0);
             if a < b { a } else { b }
@@ -177,7 +183,7 @@ impl Summaries for Counts {
         if !(left.tail.is_empty() && right.tail.is_empty()) {
             overlap += left.sum_beyond_heads(right, least);
         }
-        Ok(1.0 - overlap * (totals.0 * totals.1).recip())
+        Ok(1.0 - overlap * at.per_product)
     }
 
     /// By Pinsker's inequality, α·D(P‖R) + β·D(Q‖R) ≥ 2αβ/(α + β) times the squared distance.
@@ -203,7 +209,7 @@ impl Summaries for Counts {
     /// The score is a multiple of I, the mutual information of side and symbol. If a share ε of
     /// both sequences is new, that lies between (1 − ε)·I − H(ε) and I + ε·log 2.
     fn leeway(&self, score: f64, low: f64, high: f64, at: &Step) -> f64 {
-        let (n, left, right) = (at.n as f64, at.lengths.0 as f64, at.lengths.1 as f64);
+        let (n, left, right) = (at.n as f64, at.sizes.0, at.sizes.1);
         // Rounding ⌈αn⌉ up moves the weights of GJS between these multiples of their present value.
         let (scale, least, most) = match self.divergence {
             Divergence::Gjs => (

@@ -75,7 +75,7 @@ fn axes_of(sigma: &[f64]) -> Vec<Axis> {
 }
 
 fn unbiased([left, right, across]: Sums, at: &Step) -> f64 {
-    let (m, n) = (at.lengths.0 as f64, at.lengths.1 as f64);
+    let (m, n) = at.sizes;
     (left - m) / (m * (m - 1.0)) + (right - n) / (n * (n - 1.0)) - 2.0 * across / (m * n)
 }
 
@@ -174,13 +174,13 @@ impl Summaries for Embeddings {
     fn cost(&self, at: &Step) -> f64 {
         match &self.store {
             Store::Grid(tiles) => 50.0 + tiles[0].nodes() as f64,
-            Store::Kept(..) => at.lengths.0 as f64 * at.lengths.1 as f64 * self.sigma.len() as f64,
+            Store::Kept(..) => at.sizes.0 * at.sizes.1 * self.sigma.len() as f64,
         }
     }
 
     fn distance(&self, sequences: (usize, usize), at: &Step, run: &Run) -> Result<f64> {
         let [left, right, across] = self.sums(sequences, run)?;
-        let (m, n) = (at.lengths.0 as f64, at.lengths.1 as f64);
+        let (m, n) = at.sizes;
         let squared = left / (m * m) + right / (n * n) - 2.0 * across / (m * n);
         Ok(share(squared - ROUNDING))
     }

@@ -68,6 +68,9 @@ pub struct Step {
     pub n: u64,
     /// The samples in each left and in each right sequence.
     pub lengths: (u64, u64),
+    /// The same as doubles, and 1 over their product, worked out once for all pairs.
+    pub(super) sizes: (f64, f64),
+    pub(super) per_product: f64,
     /// The paces, α and β.
     pub ratios: (f64, f64),
 }
@@ -155,9 +158,13 @@ impl Plan {
 
     /// Step `n`.
     pub fn step(&self, n: u64) -> Step {
+        let lengths = (self.paces.0.samples(n), self.paces.1.samples(n));
+        let sizes = (lengths.0 as f64, lengths.1 as f64);
         Step {
             n,
-            lengths: (self.paces.0.samples(n), self.paces.1.samples(n)),
+            lengths,
+            sizes,
+            per_product: (sizes.0 * sizes.1).recip(),
             ratios: (self.paces.0.ratio(), self.paces.1.ratio()),
         }
     }

@@ -3,6 +3,7 @@
 use super::{Pair, Plan, Step, Summaries};
 use crate::error::Result;
 use crate::run::Run;
+use crate::simd::dispatch;
 
 /// The growth between two sweeps over all pairs. A pair that is safe for that long is forgotten.
 pub const SWEEP_GROWTH: f64 = 1.25;
@@ -54,30 +55,40 @@ impl<S: Summaries> Scene<'_, S> {
     /// above `level` beyond the next sweep.
     pub fn judge(
         &self,
-        pairs: impl Iterator<Item = Pair>,
+        mut pairs: impl Iterator<Item = Pair>,
         level: f64,
         mut found: impl FnMut(Pair, Verdict),
     ) -> Result<()> {
         // Lengthening two sequences by a factor g takes a distance d to at least (1 + d)/g − 1.
         let shrink = 1.0 / (1.0 + self.summaries.radius(level, &self.at));
-        for pair in pairs {
-            self.run.check()?;
-            let distance = (self.summaries).distance(self.sequences(pair), &self.at, self.run)?;
-            let mut growth = (1.0 + distance) * shrink;
-            if growth >= SWEEP_GROWTH {
-                continue;
-            }
-            if growth < AMPLE_GROWTH {
-                let score = self.score(pair)?;
-                if score <= level {
-                    found(pair, Verdict::Near(score));
-                    continue;
+        dispatch(
+            #[inline(always)]
+            || {
+                for pair in pairs.by_ref() {
+                    self.run.check()?;
+                    let distance =
+                        (self.summaries).distance(self.sequences(pair), &self.at, self.run)?;
+                    let growth = (1.0 + distance) * shrink;
+                    if growth < SWEEP_GROWTH {
+                        found(pair, self.verdict(pair, level, growth)?);
+                    }
                 }
-                growth = growth.max((self.summaries).leeway(score, level, f64::INFINITY, &self.at));
+                Ok(())
+            },
+        )
+    }
+
+    /// The verdict on a pair whose distance alone keeps it above `level` through `growth`.
+    #[inline(never)]
+    fn verdict(&self, pair: Pair, level: f64, mut growth: f64) -> Result<Verdict> {
+        if growth < AMPLE_GROWTH {
+            let score = self.score(pair)?;
+            if score <= level {
+                return Ok(Verdict::Near(score));
             }
-            found(pair, Verdict::Above(self.plan.outgrown(&self.at, growth)));
+            growth = growth.max((self.summaries).leeway(score, level, f64::INFINITY, &self.at));
         }
-        Ok(())
+        Ok(Verdict::Above(self.plan.outgrown(&self.at, growth)))
     }
 
     /// [`Scene::judge`] on `count` groups of about `size` pairs, on all threads if that pays.

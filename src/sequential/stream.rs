@@ -36,6 +36,10 @@ impl<V> Source<V> for Queues<V> {
     }
 }
 
+fn are_samples<S: Summaries>(values: &[S::Value], dimension: usize) -> bool {
+    values.len().is_multiple_of(dimension) && values.iter().all(|&value| S::accepts(value))
+}
+
 /// What a checkpoint holds: the test's state, and each sequence's unused values.
 type Saved<S> = (State<S>, Vec<Vec<<S as Summaries>::Value>>);
 
@@ -66,27 +70,27 @@ impl<S: Summaries> Stream<S> {
     }
 
     /// Queues values for some sequences, each named once: for all of them, or on an error, none.
-    pub fn push(&mut self, arrivals: &[(usize, &[S::Value])]) -> Result<()> {
+    pub fn push(&mut self, mut arrivals: Vec<(usize, Vec<S::Value>)>) -> Result<()> {
         let (plan, dimension) = (&self.test.plan, self.waiting.dimension);
-        let mut wanted = Vec::with_capacity(arrivals.len());
-        for &(sequence, values) in arrivals {
-            ensure(sequence < plan.sequences(), "no such sequence")?;
+        let last = self.test.stopping_time().unwrap_or(plan.last_step);
+        for (sequence, values) in &mut arrivals {
+            ensure(*sequence < plan.sequences(), "no such sequence")?;
             ensure(
-                values.len().is_multiple_of(dimension) && values.iter().all(|&x| S::accepts(x)),
+                are_samples::<S>(values, dimension),
                 "samples must be finite and of one dimension",
             )?;
-            let last = self.test.stopping_time().unwrap_or(plan.last_step);
-            let room = (plan.pace(sequence).samples(last))
-                .saturating_sub(self.waiting.received(sequence))
+            let room = (plan.pace(*sequence).samples(last))
+                .saturating_sub(self.waiting.received(*sequence))
                 .min((values.len() / dimension) as u64);
-            wanted.push(&values[..room as usize * dimension]);
-            reserve(
-                &mut self.waiting.queues[sequence].values,
-                room as usize * dimension,
-            )?;
+            values.truncate(room as usize * dimension);
+            let queued = &mut self.waiting.queues[*sequence].values;
+            reserve(queued, if queued.is_empty() { 0 } else { values.len() })?;
         }
-        for (&(sequence, _), values) in arrivals.iter().zip(wanted) {
-            (self.waiting.queues[sequence].values).extend_from_slice(values);
+        for (sequence, mut values) in arrivals {
+            match &mut self.waiting.queues[sequence].values {
+                queued if queued.is_empty() => *queued = values,
+                queued => queued.append(&mut values),
+            }
         }
         Ok(())
     }
@@ -162,13 +166,12 @@ where
         let ((state, unused), rest): (Saved<S>, _) =
             postcard::take_from_bytes(bytes).map_err(|_| damaged())?;
         let (plan, dimension) = (self.test.plan.clone(), self.waiting.dimension);
-        let whole = |values: &Vec<S::Value>| {
-            values.len().is_multiple_of(dimension) && values.iter().all(|&x| S::accepts(x))
-        };
         if !(rest.is_empty()
             && state.summaries.can_replace(&self.test.state.summaries)
             && unused.len() == plan.sequences()
-            && unused.iter().all(whole))
+            && unused
+                .iter()
+                .all(|values| are_samples::<S>(values, dimension)))
         {
             return Err(damaged());
         }

@@ -13,7 +13,7 @@ from ssm_rs._data.arrays import Kind, Samples
 from ssm_rs._data.convert import as_kind
 from ssm_rs._data.database import Database, _expanded
 from ssm_rs._data.labels import checked_ids
-from ssm_rs._data.ragged import CHUNK, offsets_of
+from ssm_rs._data.ragged import offsets_of
 from ssm_rs._data.symbols import shown, symbol_key, unite
 from ssm_rs._errors import InputError
 from ssm_rs._results.evaluate import IdIndex
@@ -81,7 +81,7 @@ class Arrival:
             rows = data.values if data.repeats is None else _expanded(data.values, data.repeats)
             return rows.reshape(-1)
         assert codes is not None
-        return codes
+        return np.ascontiguousarray(codes)
 
 
 def arrival(side: int, given: Any, roster: Roster, kind: Kind) -> Arrival | None:
@@ -140,15 +140,7 @@ class Alphabet:
         if not len(self._codes) == len(symbols) == len(sides):
             raise ValueError("the symbols are not distinct")
 
-    def encode(self, side: int, symbols: list[Any], places: NDArray[Any]) -> NDArray[np.uint32]:
-        """The number of `symbols[place]` for each of `places`."""
-        table, codes = self._table(side, symbols), np.empty(len(places), np.uint32)
-        for first in range(0, len(codes), CHUNK):
-            part = slice(first, first + CHUNK)
-            table.take(places[part], out=codes[part], mode="clip")
-        return codes
-
-    def _table(self, side: int, symbols: list[Any]) -> NDArray[np.uint32]:
+    def codes(self, side: int, symbols: list[Any]) -> NDArray[np.uint32]:
         """The number of each of `symbols`, which are distinct. New ones get the next numbers."""
         keys = list(map(symbol_key, symbols))
         codes = [self._codes.get(key, -1) for key in keys]

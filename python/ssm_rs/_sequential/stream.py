@@ -177,10 +177,10 @@ class SequentialTest:
                 )
         batches = []
         for new, values in [(new, new.values()) for new in arrivals]:
-            if (symbols := new.database._symbols) is not None:
-                values = self._alphabet.encode(new.side, symbols, values)
+            symbols = new.database._symbols
+            coded = values if symbols is None else (values, self._alphabet.codes(new.side, symbols))
             first = new.side * self._settings.shape[0]
-            batches.append(([first + at for at in new.positions], new.offsets(), values))
+            batches.append(([first + at for at in new.positions], new.offsets(), coded))
         self._core, self._dimension, self._status = core, dimension, None
         core.push(batches)
 
