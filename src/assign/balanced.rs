@@ -5,22 +5,45 @@
 //! keeps moving all the earlier ones. That happens when scores depend more on the two sequences'
 //! own traits, such as their lengths, than on the pair.
 
+use std::cell::LazyCell;
+
 use super::flow::{self, Goal, Graph, Solution};
-use super::scaling;
-use crate::error::{Error, Result};
+use super::scaling::Scaling;
+use crate::error::Result;
 use crate::run::Run;
 use crate::search::Edge;
 
 /// Ordinary problems visit each edge fewer times than this.
 const PLAIN_EFFORT: usize = 8;
 
-/// The optimum, perhaps from that on fewer edges `before`. The edges must allow the goal.
-pub fn solve(graph: Graph, goal: Goal, before: Option<&Solution>, run: &Run) -> Result<Solution> {
-    let quick = match before {
+/// The optimum, perhaps from the prices and the level of one `before`. The edges must allow the goal.
+///
+/// Each start is slow on some kind of problem, so they take turns, with ever more effort.
+pub fn solve(
+    graph: Graph,
+    goal: Goal,
+    before: Option<(&[f64], f64)>,
+    run: &Run,
+) -> Result<Solution> {
+    let balanced = LazyCell::new(|| Balanced::new(graph, goal));
+    let quick = match before.filter(|_| !graph.edges.is_empty()) {
         None => flow::solve(graph, goal, None, PLAIN_EFFORT, run)?,
-        Some(before) => Balanced::new(graph, goal).resume(before, run)?,
+        Some((prices, level)) => balanced.resume(prices, level, run)?,
     };
-    quick.map_or_else(|| Balanced::new(graph, goal).solve_afresh(run), Ok)
+    if let Some(solution) = quick {
+        return Ok(solution);
+    }
+    let (mut scaling, mut effort) = (Scaling::new(balanced.graph()), 2 * PLAIN_EFFORT);
+    loop {
+        effort = effort.saturating_mul(3);
+        let found = match balanced.solve_from(scaling.refine(run)?, effort, run)? {
+            None => flow::solve(graph, goal, None, effort, run)?,
+            found => found,
+        };
+        if let Some(solution) = found {
+            return Ok(solution);
+        }
+    }
 }
 
 /// A problem in which every supply and demand must be met.
@@ -93,16 +116,10 @@ impl<'a> Balanced<'a> {
         }
     }
 
-    fn resume(&self, before: &Solution, run: &Run) -> Result<Option<Solution>> {
-        let mut prices = before.prices.clone();
-        prices.resize(self.demand.len(), before.level - self.alone);
+    fn resume(&self, prices: &[f64], level: f64, run: &Run) -> Result<Option<Solution>> {
+        let mut prices = prices.to_vec();
+        prices.resize(self.demand.len(), level - self.alone);
         self.solve_from(&prices, PLAIN_EFFORT, run)
-    }
-
-    fn solve_afresh(&self, run: &Run) -> Result<Solution> {
-        let prices = scaling::prices(self.graph(), run)?;
-        self.solve_from(&prices, usize::MAX, run)?
-            .ok_or(Error::Cancelled)
     }
 
     fn solve_from(&self, prices: &[f64], effort: usize, run: &Run) -> Result<Option<Solution>> {
@@ -240,13 +257,12 @@ mod tests {
                 assert_certified(
                     graph,
                     goal,
-                    &solve(graph, goal, Some(&plain), &run).unwrap(),
+                    &solve(graph, goal, Some((&plain.prices, plain.level)), &run).unwrap(),
                 );
-                assert_certified(
-                    graph,
-                    goal,
-                    &Balanced::new(graph, goal).solve_afresh(&run).unwrap(),
-                );
+                let balanced = Balanced::new(graph, goal);
+                let mut scaling = Scaling::new(balanced.graph());
+                let scaled = balanced.solve_from(scaling.refine(&run).unwrap(), usize::MAX, &run);
+                assert_certified(graph, goal, &scaled.unwrap().unwrap());
             }
         }
     }

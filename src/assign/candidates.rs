@@ -4,10 +4,10 @@
 //! pairs, the edges that break them join the candidates, and so on until none does. That proves
 //! the solution optimal over all pairs.
 
-use super::balanced;
 use super::flow::{Goal, Graph, Solution};
 use super::frontier::{Doubts, Frontier, Ranks};
 use super::ties::tied;
+use super::{apart, balanced};
 use crate::error::{Result, reserve};
 use crate::run::Run;
 use crate::score::Score;
@@ -91,12 +91,7 @@ impl Problem<'_> {
         }
         let (mut least_quota, mut before) = (FIRST_QUOTA, None);
         loop {
-            let graph = Graph {
-                edges: &known,
-                supply: self.sizes[0],
-                demand: self.sizes[1],
-            };
-            let mut solution = balanced::solve(graph, self.goal, before.as_ref(), self.run)?;
+            let mut solution = self.solve_on(&known, before.as_ref())?;
             let (Solution { duals, prices, .. }, tolerance) = (&solution, tolerance(&solution));
             let Doubts { whole, partial } = frontier.doubts(self.blocks, duals, prices, tolerance);
             let rows: usize = whole.iter().map(|ranks| ranks[0].len()).sum();
@@ -126,6 +121,25 @@ impl Problem<'_> {
             }
             (least_quota, before) = (MOST_QUOTA.min(least_quota + 2), Some(solution));
         }
+    }
+
+    fn solve_on(&self, edges: &[Edge], before: Option<&Solution>) -> Result<Solution> {
+        let graph = Graph {
+            edges,
+            supply: self.sizes[0],
+            demand: self.sizes[1],
+        };
+        if self.blocks.len() > 1
+            && !matches!(self.goal, Goal::Pairs(pairs) if pairs < self.possible)
+        {
+            return apart::solve(graph, self.blocks, self.goal, before, self.run);
+        }
+        balanced::solve(
+            graph,
+            self.goal,
+            before.map(|before| (&before.prices[..], before.level)),
+            self.run,
+        )
     }
 
     fn links(&self, known: Vec<Edge>, solution: &mut Solution, tolerance: f64) -> Vec<Link> {

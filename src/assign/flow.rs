@@ -59,6 +59,9 @@ impl Solution {
     }
 }
 
+/// Levels that differ by this share of their terms are the same level.
+const ROUNDING: f64 = 16.0 * f64::EPSILON;
+
 /// Marks a root, which has no edge to a parent.
 const ROOT: usize = usize::MAX;
 
@@ -94,8 +97,10 @@ struct Forest<'a> {
     due: Vec<f64>,
     /// Each column's edges that carry flow.
     used: Vec<Vec<usize>>,
-    /// Columns by the level at which they are reached. On a tie, those with demand come first.
-    queue: BinaryHeap<Reverse<Key<(bool, u32)>>>,
+    /// Columns by the level at which they are reached. On a tie, those with demand come first, and
+    /// then the longest waiting, so that the trees grow evenly and none swallows the others.
+    queue: BinaryHeap<Reverse<Key<(u64, u32)>>>,
+    queued: u64,
     level: f64,
     /// How many edges have been offered anew.
     work: usize,
@@ -199,6 +204,7 @@ impl<'a> Forest<'a> {
             due: vec![NONE; demand.len()],
             used: vec![Vec::new(); demand.len()],
             queue: BinaryHeap::new(),
+            queued: 0,
             level: f64::NEG_INFINITY,
             work: 0,
             flow: vec![0; edges.len()],
@@ -223,7 +229,10 @@ impl<'a> Forest<'a> {
     /// The level at which the forest first reaches `column`, and by which edge.
     fn best_offer(&self, column: usize) -> (f64, usize) {
         let (level, edge) = self.offers.best(column);
-        (level + self.columns[column].offset, edge)
+        let (price, now) = (self.columns[column].offset, self.level);
+        // Rounding must not break a tie, or the queue would lose its order among equals.
+        let is_now = level + price - now < ROUNDING * (level.abs() + price.abs());
+        (if is_now { now } else { level + price }, edge)
     }
 
     /// Queues a column outside the forest, unless it is queued early enough.
@@ -231,10 +240,9 @@ impl<'a> Forest<'a> {
         let level = self.best_offer(column).0;
         if level < self.due[column] && self.columns[column].parent.is_none() {
             self.due[column] = level;
-            self.queue.push(Reverse(Key(
-                level,
-                (self.demand[column] == 0, column as u32),
-            )));
+            self.queued += 1;
+            let turn = u64::from(self.demand[column] == 0) << 63 | self.queued;
+            self.queue.push(Reverse(Key(level, (turn, column as u32))));
         }
     }
 
@@ -246,7 +254,7 @@ impl<'a> Forest<'a> {
         self.due[column] = NONE;
         let ((offered, edge), mut added) = (self.best_offer(column), 0);
         if offered <= level {
-            self.level = self.level.max(level);
+            self.level = level;
             if self.demand[column] > 0 {
                 added = self.augment(edge, wanted);
             } else {

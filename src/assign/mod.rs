@@ -1,5 +1,6 @@
 //! Exact one-to-one assignment.
 
+mod apart;
 mod balanced;
 mod candidates;
 mod flow;

@@ -10,7 +10,8 @@ use crate::run::Run;
 
 /// Each phase works to a precision this many times finer than the one before.
 const REFINEMENT: f64 = 6.0;
-const PHASES: usize = 7;
+const FIRST_PHASES: usize = 7;
+const LATER_PHASES: usize = 3;
 
 /// An edge as seen from one of its ends. From a column it leads back, and at the opposite cost.
 #[derive(Clone, Copy, Default)]
@@ -20,21 +21,66 @@ struct Arc {
     cost: f64,
 }
 
-/// The price of each column. The edges must allow every supply and demand to be met.
-pub fn prices(graph: Graph, run: &Run) -> Result<Vec<f64>> {
-    let rows = graph.supply.len();
-    let (starts, arcs) = adjacency(graph);
-    let scores = || graph.edges.iter().map(|edge| edge.score);
-    let (low, high) = (
-        scores().fold(f64::INFINITY, f64::min),
-        scores().fold(f64::NEG_INFINITY, f64::max),
-    );
-    let (mut heights, mut step) = (vec![0.0; starts.len() - 1], high - low);
-    for _ in 0..PHASES {
-        step /= REFINEMENT;
-        if step <= 1e-9 * low.abs().max(high.abs()) {
-            break;
+/// Heights of the nodes, rows first, at which no cycle of changes gains more than `step` an edge.
+pub struct Scaling<'a> {
+    graph: Graph<'a>,
+    starts: Vec<usize>,
+    arcs: Vec<Arc>,
+    heights: Vec<f64>,
+    step: f64,
+    /// The largest score's size.
+    scale: f64,
+    /// How many phases the next refinement takes.
+    phases: usize,
+}
+
+impl<'a> Scaling<'a> {
+    /// The edges must allow every supply and demand to be met.
+    pub fn new(graph: Graph<'a>) -> Self {
+        let (starts, arcs) = adjacency(graph);
+        let scores = || graph.edges.iter().map(|edge| edge.score);
+        let (low, high) = (
+            scores().fold(f64::INFINITY, f64::min),
+            scores().fold(f64::NEG_INFINITY, f64::max),
+        );
+        let (heights, scale) = (vec![0.0; starts.len() - 1], low.abs().max(high.abs()));
+        Self {
+            graph,
+            starts,
+            arcs,
+            heights,
+            step: high - low,
+            scale,
+            phases: FIRST_PHASES,
         }
+    }
+
+    /// The price of each column, to a finer precision than the last time.
+    pub fn refine(&mut self, run: &Run) -> Result<&[f64]> {
+        for _ in 0..std::mem::replace(&mut self.phases, LATER_PHASES) {
+            let largest = self
+                .heights
+                .iter()
+                .fold(self.scale, |largest, height| height.max(largest));
+            // A step that is lost in rounding would never end.
+            if self.step > 1e-12 * largest {
+                self.step /= REFINEMENT;
+                self.phase(run)?;
+            }
+        }
+        Ok(&self.heights[self.graph.supply.len()..])
+    }
+
+    fn phase(&mut self, run: &Run) -> Result<()> {
+        let Self {
+            graph,
+            starts,
+            arcs,
+            heights,
+            step,
+            ..
+        } = self;
+        let (rows, step) = (graph.supply.len(), *step);
         let mut flow = vec![0u32; graph.edges.len()];
         let supplies = graph.supply.iter().map(|&supply| i64::from(supply));
         let mut excess: Vec<i64> = supplies
@@ -79,8 +125,8 @@ pub fn prices(graph: Graph, run: &Run) -> Result<Vec<f64>> {
                 }
             }
         }
+        Ok(())
     }
-    Ok(heights.split_off(rows))
 }
 
 /// The arcs of each node, rows first, and where they start.

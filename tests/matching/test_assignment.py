@@ -124,3 +124,18 @@ def test_a_lax_threshold_takes_all_and_loses_no_precision(threshold):
     found = ssm.match(left, right, threshold=threshold, score="js")
     assert found.pairs == ssm.match(left, right, k="all", score="js").pairs
     assert len(ssm.match(left, right, threshold=-threshold, score="js")) == 0
+
+
+def test_many_small_blocks_with_either_side_the_larger():
+    random = np.random.default_rng(4)
+    left, right = (
+        ssm.Database.from_sequences(
+            random.integers(5, size=(400, 9)), block=random.integers(30, size=400)
+        )
+        for _ in range(2)
+    )
+    matrix, found = ssm.scores(left, right, score="js"), ssm.match(left, right, k="all", score="js")
+    assert len(found) == greatest_gain(np.where(np.isfinite(matrix), 0, 1), 1)
+    assert found.scores.sum() == near(least_total(matrix, len(found)), matrix)
+    gains = 0.1 - ssm.match(left, right, threshold=0.1, score="js").scores
+    assert gains.sum() == near(greatest_gain(matrix, 0.1), matrix)
