@@ -13,10 +13,10 @@ MOST = 3
 
 def run() -> Iterator[Row]:
     counts, sequences = ssm.Database.from_counts, ssm.Database.from_sequences
-    yield from _compare("dense 100,000²", [*map(counts, _data.dense(100_000))], "js")
+    yield from _compare("dense 50,000²", [*map(counts, _data.dense(50_000))], "js")
     yield from _compare("sparse 50,000²", [*map(counts, _data.zipf(50_000))], "js")
     yield from _compare(
-        "mmd1 30,000², length 200", [*map(sequences, _data.normals(30_000, 200, 1))], "mmd"
+        "mmd1 20,000², length 200", [*map(sequences, _data.normals(20_000, 200, 1))], "mmd"
     )
 
 

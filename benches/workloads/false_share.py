@@ -11,7 +11,7 @@ LEVEL = 0.05
 OVERLAPS = (1, 2 / 3, 1 / 3, 0)
 
 # Sequences a side, and the trials at each overlap for each kind of source.
-SIZES = {3: 100, 10: 40, 50: 20, 300: 6, 2000: 1}
+SIZES = {3: 50, 10: 25, 50: 10, 200: 4, 1000: 1}
 
 # Given a generator and a number of sources, a function that draws a database from some of them.
 Sources = Callable[[np.random.Generator, int], Callable[[np.ndarray], ssm.Database]]

@@ -59,6 +59,12 @@ def test_twins_are_left_out_and_the_rest_linked():
     assert false_share(links) < 0.1
 
 
+def test_outlying_strangers_in_a_crowd_are_seldom_linked():
+    # Along a line the crowd has tiny margins, and the few sequences at its ends have large ones.
+    crowds = (symbols(2000, alphabet=2, length=2000, overlap=0, seed=seed) for seed in range(8))
+    assert sum(len(ssm.match(*sides, score=ssm.Profile(hubs=False))) for sides in crowds) == 0
+
+
 def test_a_database_of_twins_gives_no_links():
     random = np.random.default_rng(0)
     sources = random.dirichlet(np.ones(30), 500).repeat(2, axis=0)

@@ -26,6 +26,9 @@ _ENOUGH = 10
 # The tail's scale rests on this many observations at most: real tails are heavier than exponential.
 _MOST_WEIGHT = 10
 
+# Past the strongest single, the chance of a false link falls no faster than this power.
+_OUTLIER_POWER = 1.5
+
 # The weight, in decoys, of what the gaps between rivals say about the tail.
 _GAPS_WEIGHT = 6
 
@@ -48,7 +51,11 @@ def false_links(margins: Margins) -> Floats:
     # Half the links between twins are false.
     kept = np.arange(1, len(margins.links) + 1)
     twins = (_above(margins.doubles, margins.links) - kept).clip(0, kept) / 2
-    return np.asarray(np.maximum(_dependence(margins) * np.exp(np.mean(logs, axis=0)), twins))
+    # A few outlying sequences can reach far beyond the fitted tail, as the strongest single shows.
+    strongest = np.concatenate(margins.singles).max(initial=0)
+    outliers = np.minimum(strongest / margins.links, 1) ** _OUTLIER_POWER
+    tabled = _dependence(margins) * np.exp(np.mean(logs, axis=0))
+    return np.asarray(np.max([tabled, twins, outliers], axis=0))
 
 
 def q_values(margins: Margins) -> Floats:
