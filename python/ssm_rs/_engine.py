@@ -134,9 +134,9 @@ class Engine:
 
     def pairs(self, left: ArrayLike, right: ArrayLike) -> Floats:
         """The scores of the pairs (left[i], right[i])."""
-        left, right = (np.require(side, np.int64, "CA") for side in (left, right))
+        lefts, rights = _plain(np.asarray(left, np.int64), np.asarray(right, np.int64))
         with self._runner.stage("Scoring") as control:
-            return self._core.pairs(left, right, control)
+            return self._core.pairs(lefts, rights, control)
 
     def nearest(self, top: int, side: Literal["left", "right"] = "left") -> Pairs:
         """The `top` closest partners of each sequence of `side`."""
@@ -182,4 +182,4 @@ def _check_output(pairs: int, remedy: str) -> None:
 
 def _plain(*arrays: NDArray[Any] | None) -> Any:
     """Contiguous and aligned, which arrays that came over a network need not be."""
-    return tuple(None if array is None else np.require(array, None, "CA") for array in arrays)
+    return tuple(None if array is None else np.require(array, None, ["C", "A"]) for array in arrays)

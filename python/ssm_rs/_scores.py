@@ -127,7 +127,7 @@ ScoreOption = Score | Literal["gjs", "js", "mmd", "auto"] | None
 
 def named_score(score: object) -> Score:
     """The score that `score` is or names. Callers deal with None and "auto" first."""
-    named = {"gjs": GJS, "js": JS, "mmd": MMD}
+    named: dict[str, type[Score]] = {"gjs": GJS, "js": JS, "mmd": MMD}
     if isinstance(score, Score):
         return score
     if isinstance(score, str) and score.lower() in named:

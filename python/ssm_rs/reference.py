@@ -82,7 +82,7 @@ def sequential_test(
         raise InputError("give k and one threshold, or no k and threshold=(λ1, λ2) with λ1 ≤ λ2")
     rule: dict[str, Any] = {"threshold": limits[0]} if k is None else {"k": checked_k(k, sides)}
     databases = sides.left, sides.right
-    nothing = found = _select(np.empty((0, 1)), threshold=0)
+    nothing = found = _select(np.empty((0, 1)))
     stopping_time = None
     for step in itertools.count(whole_number("n", n, 2) - 1):
         sizes = [samples_at(pace, step) for pace in paces]
@@ -121,7 +121,7 @@ def _plain(score: ScoreOption) -> ScoreOption:
     return score
 
 
-def _select(matrix: Floats, k: int | None = None, threshold: float | None = None) -> Pairs:
+def _select(matrix: Floats, k: int | None = None, threshold: float = 0) -> Pairs:
     order = np.argsort(matrix, axis=None, kind="stable")
     ranked = matrix.ravel()[order]
     count = int((ranked <= threshold).sum()) if k is None else k
