@@ -4,6 +4,22 @@ from typing import Any, Self, final
 import numpy as np
 from numpy.typing import NDArray
 
+__all__ = [
+    "Control",
+    "Engine",
+    "Interner",
+    "Model",
+    "Scorer",
+    "Stream",
+    "__version__",
+    "best_set",
+    "force_simd_level",
+    "next_places",
+    "processors",
+    "simd_level",
+    "simd_levels",
+]
+
 __version__: str
 
 def next_places(ids: NDArray[np.uint32], next: NDArray[np.int64]) -> NDArray[np.int64]: ...
