@@ -27,12 +27,12 @@ impl Exhaustive<'_> {
     pub fn solve(&self, run: &Run) -> Result<Vec<Cell>> {
         let rows = self.rows()?;
         if !self.by_largest {
-            return on_matrix(self.scores, rows, self.columns, self.k);
+            return on_matrix(self.scores, rows, self.columns, self.k, run);
         }
         let limit = self.bottleneck(rows, run)?;
         let allowed = |&score: &f64| if score <= limit { score } else { f64::INFINITY };
         let scores: Vec<f64> = self.scores.iter().map(allowed).collect();
-        on_matrix(&scores, rows, self.columns, self.k)
+        on_matrix(&scores, rows, self.columns, self.k, run)
     }
 
     /// The best set, by going through every one. Among equals the first is kept.

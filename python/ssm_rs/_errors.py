@@ -34,6 +34,10 @@ def warn(message: str) -> None:
     warnings.warn(message, MatchWarning, stacklevel=level)
 
 
+class NoRowsError(InputError):
+    """A table has no row of data, which a caller that feeds a stream may accept."""
+
+
 class MissingExtraError(InputError, ImportError):
     """An optional dependency is not installed."""
 

@@ -23,6 +23,7 @@ pub fn on_matrix(
     rows: usize,
     columns: usize,
     k: usize,
+    run: &Run,
 ) -> Result<Vec<(usize, usize)>> {
     ensure(
         rows.checked_mul(columns) == Some(scores.len()),
@@ -45,7 +46,7 @@ pub fn on_matrix(
         supply: &vec![1; rows],
         demand: &vec![1; columns],
     };
-    let solution = flow::solve(graph, Goal::Pairs(k), None, usize::MAX, &Run::serial())?;
+    let solution = flow::solve(graph, Goal::Pairs(k), None, usize::MAX, run)?;
     let solution = solution
         .filter(|solution| solution.missing == 0)
         .ok_or_else(|| {
@@ -86,7 +87,7 @@ mod tests {
                 .map(|_| f64::from(random.random_range(-3..6)))
                 .collect();
             for k in 1..=rows.min(columns) {
-                let pairs = on_matrix(&scores, rows, columns, k).unwrap();
+                let pairs = on_matrix(&scores, rows, columns, k, &Run::serial()).unwrap();
                 let total: f64 = pairs
                     .iter()
                     .map(|(row, column)| scores[row * columns + column])
@@ -101,6 +102,15 @@ mod tests {
 
     #[test]
     fn too_many_pairs_are_refused() {
-        assert!(on_matrix(&[1.0, f64::INFINITY, 2.0, f64::INFINITY], 2, 2, 2).is_err());
+        assert!(
+            on_matrix(
+                &[1.0, f64::INFINITY, 2.0, f64::INFINITY],
+                2,
+                2,
+                2,
+                &Run::serial()
+            )
+            .is_err()
+        );
     }
 }

@@ -14,7 +14,7 @@ from ssm_rs._cli.terminal import busy, say
 from ssm_rs._data.align import naming
 from ssm_rs._data.database import Database
 from ssm_rs._data.symbols import shown
-from ssm_rs._errors import InputError, warn
+from ssm_rs._errors import InputError, NoRowsError, warn
 from ssm_rs._results.text import counted
 from ssm_rs._sequential.arrivals import SIDES, Roster, arrival
 from ssm_rs._sequential.pace import ratio
@@ -23,8 +23,6 @@ from ssm_rs._sequential.settings import sequential_score
 from ssm_rs._sequential.stream import SequentialTest
 
 Options = Mapping[str, Any]
-
-_NO_ROWS = "it needs at least 1 row of data"
 
 
 def continued(
@@ -90,11 +88,9 @@ def _read(side: str, options: Options, test: SequentialTest) -> Database | None:
     try:
         with busy("Reading"):
             return load_one(options[side], merged, keep_order=True, score_kind=None)
-    except InputError as error:
-        if not str(error).endswith(_NO_ROWS):
-            raise
-    say(f"Read {options[side]}: no rows")
-    return None
+    except NoRowsError:
+        say(f"Read {options[side]}: no rows")
+        return None
 
 
 def _unread(

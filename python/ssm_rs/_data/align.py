@@ -11,10 +11,8 @@ from ssm_rs._data.arrays import Histograms, Integers, Kind, Samples
 from ssm_rs._data.convert import as_kind
 from ssm_rs._data.database import Database
 from ssm_rs._data.ragged import CHUNK, unsigned_type
-from ssm_rs._data.symbols import number_objects, shown, symbol_key, unite
+from ssm_rs._data.symbols import number_objects, shown, unite
 from ssm_rs._errors import InputError, warn
-
-__all__ = ["Sides", "align", "symbol_key"]
 
 
 @dataclass(frozen=True)
@@ -45,7 +43,7 @@ def align(left: Any, right: Any, *, kind: Kind | None = None) -> Sides:
             'Give both kind="discrete" (symbols) or both kind="continuous" (measurements)'
         )
     _warn_of_swapped_columns(left._value_names, right._value_names)
-    blocks = _block_codes(left._blocks, right._blocks)
+    blocks = block_codes(left._blocks, right._blocks)
     ours, theirs = left._data, right._data
     if isinstance(ours, Samples):
         if ours.values.shape[1] != theirs.values.shape[1]:
@@ -58,7 +56,7 @@ def align(left: Any, right: Any, *, kind: Kind | None = None) -> Sides:
     if symbols != right._symbols:
         symbols, places = unite(left._symbols, right._symbols)
         if len(symbols) == ours.width + theirs.width:
-            _warn_of_nothing_shared("symbol", left._symbols, right._symbols)
+            warn_of_nothing_shared("symbol", left._symbols, right._symbols)
         ours, theirs = replace(ours, width=len(symbols)), _moved(theirs, places, len(symbols))
     return Sides(left, right, "discrete", symbols, ours, theirs, blocks)
 
@@ -102,7 +100,7 @@ def _moved(data: Histograms, places: list[int], width: int) -> Histograms:
     return Histograms(data.offsets, columns, data.counts, width)
 
 
-def _block_codes(
+def block_codes(
     left: list[Any] | None, right: list[Any] | None
 ) -> tuple[Integers, Integers] | None:
     if left is None and right is None:
@@ -113,7 +111,7 @@ def _block_codes(
     (left_codes, left_keys), (right_codes, right_keys) = map(number_objects, (left, right))
     keys, places = unite(left_keys, right_keys)
     if len(keys) == len(left_keys) + len(right_keys):
-        _warn_of_nothing_shared("block key", left_keys, right_keys)
+        warn_of_nothing_shared("block key", left_keys, right_keys)
     return left_codes.astype(np.int64), np.array(places, np.int64)[right_codes]
 
 
@@ -126,7 +124,7 @@ def _warn_of_swapped_columns(left: list[str] | None, right: list[str] | None) ->
         )
 
 
-def _warn_of_nothing_shared(what: str, left: list[Any], right: list[Any]) -> None:
+def warn_of_nothing_shared(what: str, left: list[Any], right: list[Any]) -> None:
     cause = "a wrong column on one side (or letter case, or 1 against 1.0)"
     for likely, loosen in (
         ("spaces around the values", lambda s: str(s).strip()),

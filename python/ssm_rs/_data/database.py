@@ -230,7 +230,7 @@ class Database:
         """The column of each observation, sequence after sequence, where order is kept."""
         if self._runs is None or self._run_lengths is None:
             return self._runs
-        return _expanded(self._runs, self._run_lengths)
+        return expanded(self._runs, self._run_lengths)
 
     @property
     def _run_offsets(self) -> Integers:
@@ -277,7 +277,7 @@ class Database:
         offsets, entries = ranges(origins + first, origins + last)
         data, codes = self._data, self._codes
         if isinstance(data, Samples):
-            values = data.values if data.repeats is None else _expanded(data.values, data.repeats)
+            values = data.values if data.repeats is None else expanded(data.values, data.repeats)
             return self._with(_data=Samples(offsets, values[entries]), _n=None)
         assert codes is not None
         codes = codes[entries]
@@ -289,7 +289,7 @@ def _at(values: Integers | None, entries: Integers) -> Integers | None:
     return None if values is None else values[entries]
 
 
-def _expanded(values: NDArray[Any], repeats: Integers) -> NDArray[Any]:
+def expanded(values: NDArray[Any], repeats: Integers) -> NDArray[Any]:
     size = int(repeats.sum(dtype=np.float64)) * values[:1].nbytes
     check_memory("writing out the repeat counts", size, "Use a call that needs no time order")
     return np.repeat(values, repeats, axis=0)

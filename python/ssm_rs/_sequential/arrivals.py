@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ssm_rs._data.arrays import Kind, Samples
 from ssm_rs._data.convert import as_kind
-from ssm_rs._data.database import Database, _expanded
+from ssm_rs._data.database import Database, expanded
 from ssm_rs._data.labels import checked_ids
 from ssm_rs._data.ragged import offsets_of
 from ssm_rs._data.symbols import shown, symbol_key, unite
@@ -78,7 +78,7 @@ class Arrival:
         """Coordinates, or positions in the database's own symbols, observation by observation."""
         data, codes = self.database._data, self.database._codes
         if isinstance(data, Samples):
-            rows = data.values if data.repeats is None else _expanded(data.values, data.repeats)
+            rows = data.values if data.repeats is None else expanded(data.values, data.repeats)
             return rows.reshape(-1)
         assert codes is not None
         return np.ascontiguousarray(codes)

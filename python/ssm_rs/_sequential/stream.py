@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 
 from ssm_rs._checks import whole_number
-from ssm_rs._data.align import _block_codes, _warn_of_nothing_shared, naming
+from ssm_rs._data.align import block_codes, naming, warn_of_nothing_shared
 from ssm_rs._data.arrays import Kind
 from ssm_rs._data.database import Database
 from ssm_rs._data.label_json import from_json, to_json
@@ -63,7 +63,7 @@ class SequentialTest:
         trace: bool | int = False,
     ) -> None:
         sides = left_ids, right_ids
-        codes = _block_codes(*(s._blocks if isinstance(s, Database) else None for s in sides))
+        codes = block_codes(*(s._blocks if isinstance(s, Database) else None for s in sides))
         blocks = None if codes is None else (codes[0].tolist(), codes[1].tolist())
         rule = {"n": n, "threshold": threshold, "k": k, "max_n": max_n, "trace": trace}
         self._begin(sides, blocks, None, kind=kind, score=score, alpha=alpha, beta=beta, **rule)
@@ -219,7 +219,7 @@ class SequentialTest:
                 cautions.warn_of_noisy_stop(settings)
             return
         if looked and 3 not in self._alphabet.sides:
-            _warn_of_nothing_shared("symbol", self._alphabet.of(0), self._alphabet.of(1))
+            warn_of_nothing_shared("symbol", self._alphabet.of(0), self._alphabet.of(1))
         widths = [int(np.diff(new.database._data.offsets).max()) for new in arrivals]
         if cautions.warn_of_short_start(settings, max([self._core.most_symbols(), *widths])):
             self._warned = True

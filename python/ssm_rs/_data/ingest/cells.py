@@ -14,7 +14,7 @@ from ssm_rs._data.kinds import first_bad_measurement, measurement_rule
 from ssm_rs._data.options import Mark, Missing
 from ssm_rs._data.symbols import shown
 from ssm_rs._data.tables.table import TEXT, Batch, is_empty
-from ssm_rs._errors import InputError, warn
+from ssm_rs._errors import InputError, NoRowsError, warn
 from ssm_rs._limits import MAX_DIMENSION, MAX_LENGTH, check_limit
 
 
@@ -54,7 +54,7 @@ class Gaps:
 
     def nothing_left(self) -> InputError:
         cause = "every row lacks a value" if self._seen else "the table is empty"
-        return InputError(f"{cause}: it needs at least 1 row of data")
+        return NoRowsError(f"{cause}: it needs at least 1 row of data")
 
     def report(self, source: str) -> None:
         if self.kept < self._seen:

@@ -16,7 +16,7 @@ from ssm_rs._data.symbols import shown
 from ssm_rs._data.tables.decoding import Lines
 from ssm_rs._data.tables.layout import SAMPLE_ROWS
 from ssm_rs._data.tables.table import TEXT, Batch, Batches, Table, name_key
-from ssm_rs._errors import InputError
+from ssm_rs._errors import InputError, NoRowsError
 
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 _REMEDY = 'Each line must be one object, such as {"id": "a", "value": 1.5}'
@@ -34,7 +34,7 @@ class JsonLines(Table):
         for row in itertools.islice(rows, SAMPLE_ROWS):
             names.update(dict.fromkeys(row))
         if not names:
-            raise InputError("the table is empty: it needs at least 1 row of data")
+            raise NoRowsError("the table is empty: it needs at least 1 row of data")
         self.names = list(names)
 
     def batches(self, columns: list[int]) -> Batches:

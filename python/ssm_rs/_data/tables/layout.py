@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ssm_rs._data.options import Options
 from ssm_rs._data.symbols import shown
 from ssm_rs._data.tables.table import NO_VALUE, name_key
-from ssm_rs._errors import InputError
+from ssm_rs._errors import InputError, NoRowsError
 from ssm_rs._limits import MAX_COLUMNS, check_limit
 
 SAMPLE_ROWS = 200
@@ -51,7 +51,7 @@ def find_layout(sample: list[tuple[int, list[str]]], options: Options, unit: str
     blank = [not any(cells) for _, cells in sample]
     rows = [Row(*row, i > 0 and blank[i - 1]) for i, row in enumerate(sample) if not blank[i]]
     if not rows:
-        raise InputError("the table is empty: it needs at least 1 row of data")
+        raise NoRowsError("the table is empty: it needs at least 1 row of data")
     check_limit(
         "columns", max(len(row.cells) for row in rows), MAX_COLUMNS, "Give one row an observation."
     )
