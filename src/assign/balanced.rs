@@ -55,6 +55,8 @@ struct Balanced<'a> {
     /// What a row pays for the spare column, and the spare row for any column.
     alone: f64,
     spare: f64,
+    /// The threshold, or infinity.
+    ceiling: f64,
 }
 
 impl<'a> Balanced<'a> {
@@ -66,9 +68,9 @@ impl<'a> Balanced<'a> {
             .iter()
             .map(|edge| edge.score)
             .fold(f64::INFINITY, f64::min);
-        let (pairs, alone) = match goal {
-            Goal::Pairs(pairs) => (pairs as u32, spare),
-            Goal::Threshold(threshold) => (0, threshold),
+        let (pairs, alone, ceiling) = match goal {
+            Goal::Pairs(pairs) => (pairs as u32, spare, f64::INFINITY),
+            Goal::Threshold(threshold) => (0, threshold, threshold),
         };
         let extended = |own: &[u32], other: &[u32]| {
             let rest = other.iter().sum::<u32>() - pairs;
@@ -105,6 +107,7 @@ impl<'a> Balanced<'a> {
             demand,
             alone,
             spare,
+            ceiling,
         }
     }
 
@@ -158,6 +161,11 @@ impl<'a> Balanced<'a> {
             .iter_mut()
             .chain(&mut prices)
             .for_each(|value| *value -= origin);
+        // With no pair at all, nothing ties the level down to the threshold.
+        let level = level.min(self.ceiling);
+        duals
+            .iter_mut()
+            .for_each(|dual| *dual = dual.min(self.ceiling));
         let is_real = |edge: &Edge| (edge.row as usize) < rows && (edge.column as usize) < columns;
         let flow: Vec<u32> = self
             .edges

@@ -40,6 +40,9 @@ _TRUE_WEIGHT = 0.25
 # So many true links are not chance.
 _CLEAR = 20
 
+# The factor between the far narrower bandwidths that are tried, and the true links one must gain.
+_LEAP, _LEAP_GAIN = 16, 2
+
 
 def choose(sides: Sides, runner: Runner) -> Score:
     """The score that links these two sides best, as far as the data alone can tell."""
@@ -150,14 +153,17 @@ def _density(left: Samples, right: Samples, pilot: Pilot, runner: Runner) -> Den
     corrections = ("hubs", "drift") if enough else ("hubs",)
     for correction in corrections:
         search.justify(correction)
-    for score in scaled(4, *0.25 ** np.arange(1, 9)):
-        # Fine structure may show at no wider bandwidth, so go on until a clear peak is passed.
-        if search.settled():
+    search.consider(scaled(4, 1 / 4))
+    while search.consider(scaled(1 / 4)):
+        pass
+    # Fine structure may show at no wider bandwidth, so look on until a clear peak is passed. Pure
+    # noise gives many mutual first choices, so such a leap must gain true links.
+    for score in scaled(*_LEAP ** -np.arange(1.0, 6)):
+        peak = search.trial(search.best).true
+        if search.settled() or (peak >= _CLEAR and search.trial(score).true < 0.9 * peak):
             break
-        search.consider([score])
-        peak, finer = search.trial(search.best).true, np.less(score.sigma, search.best.sigma).all()
-        if finer and peak >= _CLEAR and search.trial(score).true < 0.9 * peak:
-            break
+        if search.trial(score).true > peak + _LEAP_GAIN and search.consider([score]):
+            search.consider(scaled(4, 1 / 4))
     search.consider(scaled(2, 1 / 2))
     if 1 < len(scale.spreads) <= _OWN_BANDWIDTHS:
         for axis in np.eye(len(scale.spreads)):
