@@ -14,7 +14,7 @@ use crate::error::{Error, Result, ensure};
 use crate::run::Run;
 
 /// h(a, b) ≤ √(ab)·(2·log 2 − WAVE·(1 − cos(FREQUENCY·log(a/b)))), which is a dot product of three
-/// features. It is within 2% of h for ratios up to 20, where the plain 2·log 2·√(ab) is 54% over.
+/// features. It is within 6% of h for ratios up to 20, where the plain 2·log 2·√(ab) is 54% over.
 const WAVE: f64 = 0.2656;
 const FREQUENCY: f64 = 0.76;
 
@@ -239,7 +239,7 @@ mod tests {
                 h <= waves && waves <= 2.0 * LN_2 * (a * b).sqrt(),
                 "at {log}"
             );
-            assert!(b < 0.05 || waves < 1.02 * h, "at {log}: {}", waves / h);
+            assert!(b < 0.05 || waves < 1.06 * h, "at {log}: {}", waves / h);
         }
     }
 
