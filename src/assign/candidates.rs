@@ -20,7 +20,7 @@ const TOLERANCE: f64 = 1e-13;
 const LAX: f64 = 100.0;
 
 /// How many edges a row gains in a round, at first and at most.
-pub(super) const FIRST_QUOTA: usize = 8;
+pub(super) const FIRST_QUOTA: usize = 6;
 const MOST_QUOTA: usize = 48;
 
 /// Two sides, each of distinct sequences whose ranks count from 0.

@@ -4,6 +4,7 @@ use crate::error::Result;
 use crate::run::Run;
 use crate::score::{Additive, Form};
 use crate::search::{Bounds, Item, Local, TILES_BIT, Tiles};
+use crate::simd::PANEL;
 
 /// Up to this many pairs are all scored canonically, so that a threshold copied from a small
 /// matrix selects exactly what the matrix shows.
@@ -56,20 +57,41 @@ fn fill_tiles(
             .map(|&sequence| additive.terms(sequence).1)
             .collect();
         tiles.fill(&sequences, run, |first, lines| {
+            let panel = &columns[first..columns.len().min(first + PANEL)];
+            let other = tiles.errors[first..][..panel.len()]
+                .iter()
+                .copied()
+                .fold(0.0, f64::max);
+            let start = panel[0].rank as usize;
+            let is_plain = (start..)
+                .zip(panel)
+                .all(|(rank, column)| column.rank as usize == rank && column.shift == 0.0);
             for (((row, out), line), own) in rows.iter_mut().zip(lines).zip(&errors) {
-                for ((&raw, column), other) in line
-                    .iter()
-                    .zip(&columns[first..])
-                    .zip(&tiles.errors[first..])
-                {
-                    out[column.rank as usize] = if checked && raw < TRUSTED * (own + other) {
-                        row.score(column, local.score, run)?.score
+                let (line, floor) = (
+                    &line[..panel.len()],
+                    if checked {
+                        TRUSTED * (own + other)
                     } else {
-                        row.edge(column, raw).score
+                        f64::MIN
+                    },
+                );
+                if is_plain
+                    && row.shift == 0.0
+                    && line.iter().fold(true, |all, &raw| all & (raw >= floor))
+                {
+                    out[start..][..line.len()].copy_from_slice(line);
+                    continue;
+                }
+                for (&raw, column) in line.iter().zip(panel) {
+                    let edge = if raw < floor {
+                        row.score(column, local.score, run)?
+                    } else {
+                        row.edge(column, raw)
                     };
+                    out[column.rank as usize] = edge.score;
                 }
             }
-            run.advance((rows.len() * lines[0].len().min(columns.len() - first)) as u64);
+            run.advance((rows.len() * panel.len()) as u64);
             Ok(())
         })
     })?;

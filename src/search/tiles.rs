@@ -10,7 +10,7 @@ use super::scan::{Bounds, Context, Scan};
 use crate::error::{Result, filled};
 use crate::run::Run;
 use crate::score::{Additive, Form};
-use crate::simd::{Aligned, Line, PANEL, Term, add_lines, entropy_lines};
+use crate::simd::{Aligned, Line, PANEL, Terms, add_lines, dispatch, entropy_lines};
 
 /// A table of about this many lines stays in the second-level cache.
 const TABLE_LINES: usize = 512;
@@ -33,8 +33,7 @@ pub struct Tiles<'a> {
 struct Segment {
     first: usize,
     values: Vec<Vec<(f64, f64)>>,
-    terms: Vec<Term>,
-    ends: Vec<usize>,
+    terms: Terms,
 }
 
 fn f(t: f64) -> f64 {
@@ -67,11 +66,12 @@ impl<'a> Tiles<'a> {
     ) -> Result<()> {
         let form = self.score.form();
         let (segments, mut cursors) = self.plan(rows);
-        let bases: Vec<_> = rows
-            .iter()
-            .map(|&row| self.score.terms(row).0)
-            .map(|base| (base, f(base)))
-            .collect();
+        let bases: Vec<f64> = rows.iter().map(|&row| self.score.terms(row).0).collect();
+        let (mut totals, mut total_lines) = (Vec::<(f64, f64)>::new(), Vec::new());
+        for equal in bases.chunk_by(|a, b| a == b) {
+            total_lines.extend(equal.iter().map(|_| totals.len()));
+            totals.push((equal[0], f(equal[0])));
+        }
         let (mut sums, mut table) = (
             Aligned::zeros(rows.len() * PANEL)?,
             Aligned::zeros((TABLE_LINES + rows.len()) * PANEL)?,
@@ -97,7 +97,7 @@ impl<'a> Tiles<'a> {
                     }
                     lines = table;
                 }
-                add_lines(lines, &segment.terms, &segment.ends, sums);
+                add_lines(lines, &segment.terms, sums);
             }
             for (sums, cursors) in sums.iter_mut().zip(&mut cursors) {
                 for cursor in cursors {
@@ -112,13 +112,20 @@ impl<'a> Tiles<'a> {
                 }
             }
             if let Form::Entropy { factor, ceiling } = form {
-                entropy_lines(&bases, column_bases, table);
-                for (sum, total) in sums.as_flattened_mut().iter_mut().zip(table.as_flattened()) {
-                    let score = factor * (total - *sum);
-                    *sum = if score < ceiling { score } else { ceiling };
-                }
+                entropy_lines(&totals, column_bases, table);
+                dispatch(
+                    #[inline(always)]
+                    || {
+                        for (sums, &line) in sums.iter_mut().zip(&total_lines) {
+                            for (sum, total) in sums.iter_mut().zip(&table[line]) {
+                                let score = factor * (total - *sum);
+                                *sum = if score < ceiling { score } else { ceiling };
+                            }
+                        }
+                    },
+                );
             } else {
-                for (sums, (base, _)) in sums.iter_mut().zip(&bases) {
+                for (sums, base) in sums.iter_mut().zip(&bases) {
                     *sums = std::array::from_fn(|lane| base + column_bases[lane] - sums[lane]);
                 }
             }
@@ -148,24 +155,25 @@ impl<'a> Tiles<'a> {
                     values.push((value, f(value)));
                     lines + values.len() - 1
                 };
-                terms[row].push(if tabled {
-                    Term {
-                        line: *known.entry(value.to_bits()).or_insert_with(line),
-                        factor: 1.0,
-                    }
+                let line = if tabled {
+                    *known.entry(value.to_bits()).or_insert_with(line)
                 } else {
-                    Term {
-                        line: lines,
-                        factor: value,
-                    }
-                });
+                    lines
+                };
+                terms[row].push((line as u16, value));
             }
             lines += if tabled { values.len() } else { 1 };
             segment.values.push(values);
             if lines >= TABLE_LINES || slot + 1 == by_slot.len() {
                 for terms in &mut terms {
-                    segment.terms.append(terms);
-                    segment.ends.push(segment.terms.len());
+                    let Terms {
+                        lines,
+                        factors,
+                        ends,
+                    } = &mut segment.terms;
+                    lines.extend(terms.iter().map(|term| term.0));
+                    factors.extend(terms.drain(..).filter(|_| !tabled).map(|term| term.1));
+                    ends.push(lines.len());
                 }
                 segments.push(std::mem::take(&mut segment));
                 (segment.first, lines) = (slot + 1, 0);

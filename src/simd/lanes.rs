@@ -106,15 +106,6 @@ impl<S: Simd> Lanes<S> {
         self
     }
 
-    #[inline(always)]
-    fn polynomial<const N: usize>(self, coefficients: &[f64; N]) -> Self {
-        let mut value = Self::splat(self.0, coefficients[0]);
-        for &coefficient in &coefficients[1..] {
-            value = value.mul_add(self, Self::splat(self.0, coefficient));
-        }
-        value
-    }
-
     /// 2ˣ for |x| ≤ 1000, to 1e-15 relative and exactly 1 at 0.
     #[inline(always)]
     pub fn exp2(self) -> Self {
@@ -142,16 +133,27 @@ impl<S: Simd> Lanes<S> {
         near
     }
 
-    /// x·log x for x ≥ 0.
+    /// x·log x for x ≥ 0, of several vectors in step.
     #[inline(always)]
-    pub fn x_log_x(self) -> Self {
-        let exponent = self.at_least(1e-100).map_bits(nearest_exponent);
-        let power = exponent.map_bits(|bits| bits << 52);
-        let whole = exponent.map_bits(|bits| bits | ROUNDER.to_bits()) - (ROUNDER + 1023.0);
-        let z = (self - power) / (self + power);
-        let square = z * z;
-        let atanh = (square * z).mul_add(square.polynomial(&ATANH), z);
-        whole.mul_add(Self::splat(self.0, LN_2), atanh + atanh) * self
+    pub fn x_log_x<const N: usize>(mut x: [Self; N]) -> [Self; N] {
+        let simd = x[0].0;
+        let (mut wholes, mut z, mut series) = (x, x, [Self::splat(simd, ATANH[0]); N]);
+        for ((&x, whole), z) in x.iter().zip(&mut wholes).zip(&mut z) {
+            let exponent = x.at_least(1e-100).map_bits(nearest_exponent);
+            let power = exponent.map_bits(|bits| bits << 52);
+            *whole = exponent.map_bits(|bits| bits | ROUNDER.to_bits()) - (ROUNDER + 1023.0);
+            *z = (x - power) / (x + power);
+        }
+        for &coefficient in &ATANH[1..] {
+            for (series, &z) in series.iter_mut().zip(&z) {
+                *series = series.mul_add(z * z, Self::splat(simd, coefficient));
+            }
+        }
+        for (((x, whole), z), series) in x.iter_mut().zip(wholes).zip(z).zip(series) {
+            let atanh = (z * z * z).mul_add(series, z);
+            *x = whole.mul_add(Self::splat(simd, LN_2), atanh + atanh) * *x;
+        }
+        x
     }
 }
 
@@ -166,9 +168,12 @@ mod tests {
             let x = f64::from(step) * 0.0123;
             assert!((lanes(x).exp2().sum() / x.exp2() - 1.0).abs() < 2e-15);
             let y = x.exp2();
-            assert!((lanes(y).x_log_x().sum() - y * y.ln()).abs() <= 1e-15 * (y * y.ln()).abs());
+            assert!(
+                (Lanes::x_log_x([lanes(y)])[0].sum() - y * y.ln()).abs()
+                    <= 1e-15 * (y * y.ln()).abs()
+            );
         }
         assert_eq!(lanes(0.0).exp2().sum(), 1.0);
-        assert_eq!(lanes(0.0).x_log_x().sum(), 0.0);
+        assert_eq!(Lanes::x_log_x([lanes(0.0)])[0].sum(), 0.0);
     }
 }

@@ -18,7 +18,7 @@ pub use gaussian::{
 pub use lanes::{ATANH, nearest_power};
 pub use product::{Columns, PANEL, STRIP, multiply, passing};
 use pulp::{Arch, WithSimd};
-pub use table::{Line, Term, add_lines, dot, entropy_lines};
+pub use table::{Line, Terms, add_lines, dot, entropy_lines};
 
 use crate::error::{Error, Result};
 

@@ -155,7 +155,8 @@ def _as_flags() -> Iterator[None]:
         with warnings.catch_warnings(record=True) as caught:
             yield
     except InputError as error:
-        raise InputError(_ARGUMENT.sub(_flag, str(error))) from None
+        error.args = (_ARGUMENT.sub(_flag, str(error)),)
+        raise
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         warn(_ARGUMENT.sub(_flag, message))
 

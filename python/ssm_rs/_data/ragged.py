@@ -11,6 +11,9 @@ from ssm_rs._data.arrays import Histograms, Integers, Unsigned
 # Entries handled at a time: temporaries of this size stay in the cache.
 CHUNK = 2**16
 
+# Rows of this mean length are counted fastest one by one.
+_LONG_ROW = 2**11
+
 
 def unsigned_type(largest: int) -> np.dtype[Any]:
     """The narrowest unsigned type that holds `largest`."""
@@ -71,6 +74,12 @@ def count_codes(
     offsets: Integers, codes: NDArray[Any], width: int, repeats: Integers | None = None
 ) -> Histograms:
     """Count the codes of each row, which are below `width`, each `repeats` times."""
+    if repeats is None and codes.size >= max(16 * width, _LONG_ROW) * (len(offsets) - 1):
+        rows = np.split(codes, offsets[1:-1])
+        dense = np.array([np.bincount(row, minlength=width) for row in rows])
+        used = dense.nonzero()
+        places = used[1].astype(unsigned_type(width - 1))
+        return Histograms(offsets_of((dense > 0).sum(1)), places, narrowed(dense[used]), width)
     sizes, columns, counts = [], [], []
     for part in row_chunks(offsets):
         entries, cells = slice(part[0], part[-1]), (len(part) - 1) * width

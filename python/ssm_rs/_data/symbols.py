@@ -73,8 +73,9 @@ def number_array(values: NDArray[Any]) -> tuple[Unsigned, list[Any]]:
     if values.ndim == 1 and values.dtype.kind in "iu":
         low, high = int(values.min()), int(values.max())
         if high - low < max(len(values), 256) and high < 2**63:
-            shifted = np.empty(len(values), unsigned_type(high - low))
-            np.subtract(values, low, out=shifted, dtype=np.int64, casting="unsafe")
+            # Narrowing wraps around, and the subtraction wraps back.
+            shifted = values.astype(unsigned_type(high - low))
+            shifted -= low % (1 << 8 * shifted.itemsize)
             if np.bincount(shifted[:CHUNK], minlength=high - low + 1).all():
                 return shifted, list(range(low, high + 1))
             present = np.bincount(shifted).nonzero()[0]
