@@ -14,6 +14,8 @@ from harness import THREADS
 
 Floats = NDArray[np.float64]
 
+_VALUES_A_CALL = 400_000
+
 
 def frequencies(counts: NDArray[Any]) -> Floats:
     return counts / counts.sum(1, keepdims=True)
@@ -33,8 +35,17 @@ def mmd2(left: Sequence[Floats], right: Sequence[Floats], sigma: float) -> tuple
     def own(x: Floats) -> float:
         return (total(x, x) - len(x)) / (len(x) * (len(x) - 1))
 
-    def row(x: Floats) -> list[float]:
-        return [total(x, y) / (len(x) * len(y)) for y in right]
+    step = max(1, int(_VALUES_A_CALL / np.mean([len(y) for y in right]) ** 2))
+    # Short sequences share a call, whose overhead would otherwise exceed its work.
+    batches = [right[at : at + step] for at in range(0, len(right), step)]
+    joined = [(np.concatenate(ys), np.array([len(y) for y in ys])) for ys in batches]
+
+    def row(x: Floats) -> Floats:
+        means = []
+        for ys, sizes in joined:
+            sums = rbf_kernel(x, ys, gamma=0.5 / sigma**2).sum(0)
+            means.append(np.add.reduceat(sums, sizes.cumsum() - sizes) / (len(x) * sizes))
+        return np.concatenate(means)
 
     with threadpool_limits(1), ThreadPoolExecutor(THREADS) as pool:
         owns = np.add.outer(list(pool.map(own, left)), list(pool.map(own, right)))

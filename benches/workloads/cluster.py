@@ -9,7 +9,7 @@ import ssm_rs as ssm
 from harness import THREADS, Row, best_time, duration
 from workloads import _data
 
-SIZE = 220_000
+SIZE = 160_000
 
 
 def loopback_bytes() -> int:

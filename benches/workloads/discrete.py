@@ -73,7 +73,7 @@ def against_scipy(name: str, left: Any, right: Any, least: float | None) -> Row:
         return matrix[linear_sum_assignment(matrix)].sum()
 
     time, found = best_time(lambda: ours(ssm.match, left, right, k="all", score="js"))
-    peer, total = best_time(plain, 1)
+    peer, total = best_time(plain, 1 if len(left) >= 5000 else 2)
     np.testing.assert_allclose(found.scores.sum(), total, rtol=1e-11)
     return speedup(name, time, "fastjsd with SciPy", peer, least)
 

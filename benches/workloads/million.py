@@ -1,4 +1,4 @@
-"""A million sequences a side. It takes a quarter of an hour or so."""
+"""A million sequences a side. It takes a hundred times as long as 100,000."""
 
 from collections.abc import Iterator
 

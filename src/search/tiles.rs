@@ -196,9 +196,22 @@ impl Bounds for Tiles<'_> {
         let rows: Vec<u32> = scans.iter().map(|scan| scan.item.sequence).collect();
         let errors: Vec<f64> = rows.iter().map(|&row| self.score.terms(row).1).collect();
         self.fill(&rows, context.run, |first, lines| {
+            let (mut prices, mut lifts) = ([f64::INFINITY; PANEL], [0.0; PANEL]);
+            for (lane, column) in context.columns[first..].iter().take(PANEL).enumerate() {
+                (prices[lane], lifts[lane]) = (column.price, column.shift);
+            }
+            let others = &self.errors[first..];
+            let other = others.iter().take(PANEL).copied().fold(0.0, f64::max);
             for ((scan, line), own) in scans.iter_mut().zip(lines).zip(&errors) {
-                for ((column, score), other) in (first..).zip(line).zip(&self.errors[first..]) {
-                    scan.offer(column, score - (own + other), context)?;
+                // The value that `offer` would work out, in a loop that most lines never leave.
+                let (reach, shift) = (scan.reach().0, scan.item.shift);
+                let near = |lane: usize| {
+                    line[lane] - (own + other) - (shift + lifts[lane]) + prices[lane] <= reach
+                };
+                if (0..PANEL).fold(false, |any, lane| any | near(lane)) {
+                    for lane in (0..PANEL.min(others.len())).filter(|&lane| near(lane)) {
+                        scan.offer(first + lane, line[lane] - (own + others[lane]), context)?;
+                    }
                 }
             }
             Ok(())
