@@ -38,12 +38,12 @@ class Number(click.types.FloatParamType):
         within = " and ".join(f"{word} {bound:g}" for word, bound in bounds if math.isfinite(bound))
         raise click.BadParameter(f"{value!r} is not a finite number {within}".rstrip(), ctx, param)
 
-
-def _bandwidths(ctx: click.Context, param: click.Parameter, text: str | None) -> Any:
-    if text is None:
-        return None
-    sigma = tuple(Number(above=0).convert(part, param, ctx) for part in text.split(","))
-    return sigma[0] if len(sigma) == 1 else sigma
+    def one_or_more(self, ctx: click.Context, param: click.Parameter, text: str | None) -> Any:
+        """A callback for numbers between commas: one number, or a tuple of several."""
+        if text is None:
+            return None
+        numbers = tuple(self.convert(part, param, ctx) for part in text.split(","))
+        return numbers[0] if len(numbers) == 1 else numbers
 
 
 threads_option = click.option(
@@ -76,7 +76,7 @@ def score_options(default: str | None) -> Callable[[Command], Command]:
     )
     sigma = click.option(
         "--sigma",
-        callback=_bandwidths,
+        callback=Number(above=0).one_or_more,
         metavar="X[,X...]",
         help="Use mmd with this bandwidth, in the data's units: one, or one for each value column.",
     )

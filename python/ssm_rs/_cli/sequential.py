@@ -19,13 +19,6 @@ _FILE = click.Path(exists=True)
 _RULE = ("n", "threshold", "k", "alpha", "beta", "max_n")
 
 
-def _thresholds(ctx: click.Context, param: click.Parameter, text: str | None) -> Any:
-    if text is None:
-        return None
-    limits = tuple(Number().convert(part, param, ctx) for part in text.split(","))
-    return limits[0] if len(limits) == 1 else limits
-
-
 def _pace(ctx: click.Context, param: click.Parameter, text: str | None) -> float | Fraction | None:
     if text is None:
         return None
@@ -48,7 +41,7 @@ def _pace(ctx: click.Context, param: click.Parameter, text: str | None) -> float
 )
 @click.option(
     "--threshold",
-    callback=_thresholds,
+    callback=Number().one_or_more,
     metavar="T|LOW,HIGH",
     help="With --k, stop once that many scores are below T. Without, stop once no score lies "
     "between LOW and HIGH, and return the pairs up to LOW.",

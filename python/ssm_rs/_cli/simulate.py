@@ -21,13 +21,6 @@ def _sizes(ctx: click.Context, param: click.Parameter, text: str) -> list[int]:
         raise click.BadParameter(f"{text!r} is not a whole number or a list of them") from None
 
 
-def _thresholds(ctx: click.Context, param: click.Parameter, text: str | None) -> Any:
-    if text is None:
-        return None
-    levels = tuple(Number().convert(part, param, ctx) for part in text.split(","))
-    return levels[0] if len(levels) == 1 else levels
-
-
 @click.command(
     cls=SectionedCommand, short_help="Estimate a test's errors and stopping time by simulation."
 )
@@ -47,7 +40,7 @@ def _thresholds(ctx: click.Context, param: click.Parameter, text: str | None) ->
 )
 @click.option(
     "--threshold",
-    callback=_thresholds,
+    callback=Number().one_or_more,
     metavar="T[,T]",
     help="With K unknown the fixed test takes one and the sequential test two; with K known, "
     "none and one.",
