@@ -77,6 +77,7 @@ impl Remote<'_> {
                     parts.entry((shard, band)).or_default().push(Block {
                         rows: rows.clone(),
                         columns,
+                        again: false,
                     });
                 }
             }
@@ -138,13 +139,7 @@ pub fn answer(score: &dyn Score, query: &[u8], run: &Run) -> Result<Vec<u8>> {
         query.rule.total > 0 && query.blocks.iter().all(fits),
         "a job does not fit its data",
     )?;
-    encode(
-        &Local {
-            score,
-            forced: None,
-        }
-        .search(query, run)?,
-    )
+    encode(&Local::new(score, None).search(query, run)?)
 }
 
 fn encode(value: &impl Serialize) -> Result<Vec<u8>> {

@@ -4,6 +4,8 @@
 //! pairs, the edges that break them join the candidates, and so on until none does. That proves
 //! the solution optimal over all pairs.
 
+use rustc_hash::FxHashSet;
+
 use super::flow::{Goal, Graph, Solution};
 use super::frontier::{Doubts, Frontier, Ranks};
 use super::ties::tied;
@@ -205,12 +207,14 @@ impl Problem<'_> {
             price: price(rank),
             ..self.items[1 - side][rank]
         };
+        let whole: FxHashSet<_> = self.blocks.iter().map(|ranks| &ranks[1]).collect();
         let block = |ranks: &Ranks| Block {
             rows: ranks[side].iter().map(|&rank| row(rank as usize)).collect(),
             columns: ranks[1 - side]
                 .iter()
                 .map(|&rank| column(rank as usize))
                 .collect(),
+            again: side == 0 && whole.contains(&ranks[1]),
         };
         let rule = Rule {
             scatter: true,

@@ -1,10 +1,12 @@
 //! Every pair's score.
 
+use std::array::from_fn;
+
 use crate::error::Result;
 use crate::run::Run;
 use crate::score::{Additive, Form};
-use crate::search::{Bounds, Item, Local, TILES_BIT, Tiles};
-use crate::simd::PANEL;
+use crate::search::{Bounds, Item, Local, TILES_BIT, Tile, Tiles};
+use crate::simd::{LANES, Line, Wide, kernel};
 
 /// Up to this many pairs are all scored canonically, so that a threshold copied from a small
 /// matrix selects exactly what the matrix shows.
@@ -17,7 +19,7 @@ const TRUSTED: f64 = 1e9;
 pub type Target<'a> = (Item, &'a mut [f64]);
 
 /// Fills in the given `columns` of the `rows`, each at its rank.
-pub fn fill(local: Local, rows: &mut [Target], columns: &[Item], run: &Run) -> Result<()> {
+pub fn fill(local: &Local, rows: &mut [Target], columns: &[Item], run: &Run) -> Result<()> {
     let large = rows.len() * columns.len() > CANONICAL_PAIRS && rows.len().min(columns.len()) > 2;
     let tiled = local.forced.map_or(large, |bits| bits & TILES_BIT != 0);
     if let Some(additive) = local.score.additive().filter(|_| tiled) {
@@ -39,61 +41,58 @@ pub fn fill(local: Local, rows: &mut [Target], columns: &[Item], run: &Run) -> R
 }
 
 fn fill_tiles(
-    local: Local,
+    local: &Local,
     additive: &dyn Additive,
     rows: &mut [Target],
     columns: &[Item],
     run: &Run,
 ) -> Result<()> {
     let sequences: Vec<u32> = columns.iter().map(|column| column.sequence).collect();
-    let tiles = Tiles::new(additive, &sequences, run)?;
+    let mut tiles = Tiles::new(additive, &sequences)?;
+    tiles.complete(&sequences, run)?;
     // A product may rightly be near 0, and its error is as small as the canonical one.
     let checked = additive.form() != Form::Product;
-    let size = run.pieces(rows.len(), tiles.group())[0].len();
-    run.each(rows.chunks_mut(size).collect(), |rows| {
+    let groups = rows.chunks_mut(tiles.group_size(rows.len(), run));
+    run.each(groups.collect(), |rows| {
         let sequences: Vec<u32> = rows.iter().map(|row| row.0.sequence).collect();
-        let errors: Vec<f64> = sequences
-            .iter()
-            .map(|&sequence| additive.terms(sequence).1)
-            .collect();
-        tiles.fill(&sequences, run, |first, lines| {
-            let panel = &columns[first..columns.len().min(first + PANEL)];
-            let other = tiles.errors[first..][..panel.len()]
-                .iter()
-                .copied()
-                .fold(0.0, f64::max);
-            let start = panel[0].rank as usize;
-            let is_plain = (start..)
-                .zip(panel)
-                .all(|(rank, column)| column.rank as usize == rank && column.shift == 0.0);
-            for (((row, out), line), own) in rows.iter_mut().zip(lines).zip(&errors) {
-                let (line, floor) = (
-                    &line[..panel.len()],
-                    if checked {
-                        TRUSTED * (own + other)
-                    } else {
-                        f64::MIN
-                    },
-                );
-                if is_plain
-                    && row.shift == 0.0
-                    && line.iter().fold(true, |all, &raw| all & (raw >= floor))
-                {
-                    out[start..][..line.len()].copy_from_slice(line);
-                    continue;
-                }
-                for (&raw, column) in line.iter().zip(panel) {
-                    let edge = if raw < floor {
-                        row.score(column, local.score, run)?
-                    } else {
-                        row.edge(column, raw)
-                    };
-                    out[column.rank as usize] = edge.score;
+        tiles.fill(&sequences, run, |tile| {
+            let (rows, columns) = (&mut rows[tile.rows.clone()], &columns[tile.columns.clone()]);
+            let outs = rows.iter_mut().map(|(row, out)| (row.shift, &mut **out));
+            if write(tile, outs.collect(), columns) && checked {
+                for (lane, (row, out)) in rows.iter_mut().enumerate() {
+                    for (offset, column) in columns.iter().enumerate() {
+                        let (score, error) = tile.score(lane, offset);
+                        if score < TRUSTED * error {
+                            out[column.rank as usize] = row.score(column, local.score, run)?.score;
+                        }
+                    }
                 }
             }
-            run.advance((rows.len() * panel.len()) as u64);
+            run.advance((rows.len() * columns.len()) as u64);
             Ok(())
         })
     })?;
     Ok(())
+}
+
+kernel! {
+    /// Writes a tile to its `rows`, each given with its shift, and returns whether any score is too near 0 to be trusted.
+    fn write<'a>(simd: S, tile: &'a Tile<'a>, rows: Vec<(f64, &'a mut [f64])>, columns: &'a [Item]) -> bool {
+        let mut rows = rows;
+        let shifts = Wide(simd, from_fn(|lane| rows.get(lane).map_or(0.0, |row| row.0)));
+        let (mut lines, mut margins): ([Line; 32], _) = ([[0.0; LANES]; 32], Wide::splat(simd, 0.0));
+        for (first, columns) in (0..).step_by(lines.len()).zip(columns.chunks(lines.len())) {
+            for (offset, (line, column)) in (first..).zip(lines.iter_mut().zip(columns)) {
+                let (scores, errors) = tile.scores(simd, offset);
+                *line = (scores - (shifts + column.shift)).1;
+                margins = margins.min(scores - errors * TRUSTED);
+            }
+            for (lane, (_, out)) in rows.iter_mut().enumerate().take(LANES) {
+                for (line, column) in lines.iter().zip(columns) {
+                    out[column.rank as usize] = line[lane];
+                }
+            }
+        }
+        margins.1[..rows.len()].iter().any(|&margin| margin < 0.0)
+    }
 }

@@ -75,10 +75,7 @@ impl Engine {
 
     /// The search that runs in this process.
     pub fn local(&self) -> Local<'_> {
-        Local {
-            score: &*self.score,
-            forced: self.forced,
-        }
+        Local::new(&*self.score, self.forced)
     }
 
     /// How many sequences each side has.
@@ -116,7 +113,7 @@ impl Engine {
                     .iter()
                     .map(|&column| right.items[column as usize])
                     .collect();
-                matrix::fill(self.local(), &mut rows, &columns, run)
+                matrix::fill(&self.local(), &mut rows, &columns, run)
             },
         )?;
         Ok(())
@@ -276,6 +273,7 @@ fn query(classes: [&Classes; 2], quota: usize, cut: f64, rule: Rule) -> Query {
             .iter()
             .map(|&rank| sides[1].items[rank as usize])
             .collect(),
+        again: false,
     };
     Query {
         blocks: blocks(sides).into_iter().map(block).collect(),

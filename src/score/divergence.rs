@@ -20,6 +20,7 @@ const FREQUENCY: f64 = 0.76;
 
 /// Among this few symbols, looking up the shared ones beats merging two lists.
 const TABLE_SYMBOLS: usize = 4096;
+type Table = [u64; TABLE_SYMBOLS];
 
 /// G/n, or JS where there is no n.
 pub struct Divergence {
@@ -65,6 +66,23 @@ impl Divergence {
     }
 }
 
+/// Sets the entry of each of the `symbols` to the `count` at its position.
+///
+/// A processor that does not guess at store addresses would wait for each symbol in turn, so they
+/// are read eight at a time.
+#[inline(always)]
+fn scatter(table: &mut Table, symbols: &[u32], count: impl Fn(usize) -> u64) {
+    let (whole, rest) = symbols.as_chunks::<8>();
+    for (first, &symbols) in (0..).step_by(8).zip(whole) {
+        for (at, symbol) in (first..).zip(symbols) {
+            table[symbol as usize % TABLE_SYMBOLS] = count(at);
+        }
+    }
+    for (at, &symbol) in (8 * whole.len()..).zip(rest) {
+        table[symbol as usize % TABLE_SYMBOLS] = count(at);
+    }
+}
+
 /// Divides out the greatest common divisor, so that equal frequencies have equal counts.
 fn reduce(counts: &mut [u64]) {
     let mut divisor = 0;
@@ -86,29 +104,25 @@ impl Score for Divergence {
     }
 
     fn pair(&self, a: u32, b: u32, _: &Run) -> Result<f64> {
-        thread_local!(static TABLE: RefCell<Vec<u64>> = RefCell::new(vec![0; TABLE_SYMBOLS]));
+        thread_local!(static TABLE: RefCell<Box<Table>> = RefCell::new(Box::new([0; _])));
         let (x, y) = (self.counts.row(a), self.counts.row(b));
         if x.0.last().max(y.0.last()) >= Some(&(TABLE_SYMBOLS as u32)) {
             return Ok(self.of(shared(x, y), a, b));
         }
         TABLE.with_borrow_mut(|table| {
-            x.0.iter()
-                .zip(x.1)
-                .for_each(|(&symbol, &count)| table[symbol as usize] = count);
-            let score = self.of(
+            let table = &mut **table;
+            scatter(table, x.0, |at| x.1[at]);
+            let own =
                 y.0.iter()
-                    .zip(y.1)
-                    .map(|(&symbol, &count)| (table[symbol as usize], count)),
-                a,
-                b,
-            );
-            x.0.iter().for_each(|&symbol| table[symbol as usize] = 0);
+                    .map(|&symbol| table[symbol as usize % TABLE_SYMBOLS]);
+            let score = self.of(own.zip(y.1.iter().copied()), a, b);
+            scatter(table, x.0, |_| 0);
             Ok(score)
         })
     }
 
     fn pair_cost(&self) -> f64 {
-        60.0 + 8.0 * self.counts.mean_size()
+        150.0 + 18.0 * self.counts.mean_size()
     }
 
     fn identify(&self, sequence: u32, words: &mut Vec<u64>) {
@@ -122,6 +136,10 @@ impl Score for Divergence {
         Ok(vec![roots(false), roots(true)])
     }
 
+    fn apart(&self, a: u32, b: u32) -> Option<f64> {
+        Some(self.n.map_or(LN_2, |_| self.of(std::iter::empty(), a, b)))
+    }
+
     fn additive(&self) -> Option<&dyn Additive> {
         Some(self)
     }
@@ -131,6 +149,10 @@ impl Additive for Divergence {
     fn form(&self) -> Form {
         let (factor, ceiling) = self.n.map_or((0.5, LN_2), |n| (1.0 / n, f64::INFINITY));
         Form::Entropy { factor, ceiling }
+    }
+
+    fn mean_size(&self) -> usize {
+        self.counts.mean_size() as usize
     }
 
     fn features(&self, sequence: u32, features: &mut Vec<(u64, f64)>) {
@@ -215,12 +237,8 @@ impl Sketch for Roots<'_> {
         (0.5 * LN_2, weight)
     }
 
-    fn apart(&self, a: u32, b: u32) -> Option<f64> {
-        Some(
-            self.score
-                .n
-                .map_or(LN_2, |_| self.score.of(std::iter::empty(), a, b)),
-        )
+    fn width(&self) -> f64 {
+        if self.waves { 3.0 } else { 1.0 }
     }
 }
 

@@ -7,25 +7,22 @@
 use std::cell::RefCell;
 use std::f64::consts::LN_2;
 
-use crate::simd::{ATANH, dispatch, nearest_power};
+use pulp::{Scalar, Simd};
+
+use crate::simd::{ATANH, Lanes, kernel};
 
 /// The most observations in one sequence: up to here doubles count exactly.
 pub const MAX_TOTAL: u64 = 1 << 53;
+
+/// The doubles in the widest vector.
+const VECTOR: usize = 8;
 
 /// G, half the G-test statistic, of two histograms whose counts sum to `totals`.
 ///
 /// `counts` yields the two counts of each symbol. Symbols missing from a side may be left out.
 pub fn g_statistic(counts: impl Iterator<Item = (u64, u64)>, totals: (u64, u64)) -> f64 {
     let (left, right) = (totals.0 as f64, totals.1 as f64);
-    let (shared, unshared) = sum_shared(
-        counts,
-        totals,
-        #[inline(always)]
-        |a, b, cross| {
-            let (share, excess) = ((a + b) / (left + right), cross / (left + right));
-            deviance(a, share * left, excess) + deviance(b, share * right, -excess)
-        },
-    );
+    let (shared, unshared) = sum_shared(counts, totals, Of::Counts);
     let alone = |count: f64, own: f64, other: f64| {
         if count == 0.0 {
             0.0
@@ -39,61 +36,82 @@ pub fn g_statistic(counts: impl Iterator<Item = (u64, u64)>, totals: (u64, u64))
 /// The Jensen–Shannon divergence of the frequencies, in nats. Arguments as for [`g_statistic`].
 pub fn jensen_shannon(counts: impl Iterator<Item = (u64, u64)>, totals: (u64, u64)) -> f64 {
     let (left, right) = (totals.0 as f64, totals.1 as f64);
-    let (shared, unshared) = sum_shared(
-        counts,
-        totals,
-        #[inline(always)]
-        |a, b, cross| {
-            let (p, q, excess) = (a / left, b / right, cross / (2.0 * left * right));
-            deviance(p, 0.5 * (p + q), excess) + deviance(q, 0.5 * (p + q), -excess)
-        },
-    );
+    let (shared, unshared) = sum_shared(counts, totals, Of::Frequencies);
     (0.5 * (shared + LN_2 * (unshared.0 / left + unshared.1 / right))).min(LN_2)
 }
 
-/// Sums `term(a, b, aχ − bξ)` over the symbols on both sides, and counts each side's remainder.
+/// What the deviances are taken of.
+#[derive(Clone, Copy)]
+enum Of {
+    Counts,
+    Frequencies,
+}
+
+/// Sums the deviances of the symbols on both sides, and counts each side's remainder.
 #[inline(always)]
 fn sum_shared(
     counts: impl Iterator<Item = (u64, u64)>,
-    (left, right): (u64, u64),
-    term: impl Fn(f64, f64, f64) -> f64,
+    totals: (u64, u64),
+    of: Of,
 ) -> (f64, (f64, f64)) {
-    thread_local!(static SCRATCH: RefCell<[Vec<f64>; 3]> = RefCell::default());
-    SCRATCH.with_borrow_mut(|[lefts, rights, terms]| {
-        let narrow = left
-            .checked_mul(right)
-            .is_some_and(|product| product < 1 << 63);
-        let (mut unshared, mut length) = ((left, right), 0);
-        for (a, b) in counts {
-            if length >= terms.len() {
-                for values in [&mut *lefts, &mut *rights, &mut *terms] {
-                    values.resize(2 * length + 64, 0.0);
-                }
-            }
-            lefts[length] = a as i64 as f64;
-            rights[length] = b as i64 as f64;
-            terms[length] = if narrow {
-                ((a * right) as i64 - (b * left) as i64) as f64
-            } else {
-                (i128::from(a) * i128::from(right) - i128::from(b) * i128::from(left)) as f64
-            };
-            // Which symbols are shared is too irregular to branch on.
-            let shared = u64::from(a.min(b) > 0);
-            unshared = (unshared.0 - shared * a, unshared.1 - shared * b);
-            length += shared as usize;
+    thread_local!(static SCRATCH: RefCell<([Vec<f64>; 2], Vec<f64>)> = RefCell::default());
+    SCRATCH.with_borrow_mut(|([lefts, rights], terms)| {
+        let mut both = (std::mem::take(lefts), std::mem::take(rights));
+        both.0.clear();
+        both.1.clear();
+        both.extend(counts.map(|(a, b)| (a as i64 as f64, b as i64 as f64)));
+        (*lefts, *rights) = both;
+        let padded = lefts.len().next_multiple_of(VECTOR);
+        for values in [&mut *lefts, &mut *rights, &mut *terms] {
+            values.resize(padded, 0.0);
         }
-        let terms = &mut terms[..length];
-        let sum = dispatch(
-            #[inline(always)]
-            || {
-                for ((out, &a), &b) in terms.iter_mut().zip(&*lefts).zip(&*rights) {
-                    *out = term(a, b, *out);
-                }
-                sum_in_any_order(terms)
-            },
-        );
-        (sum, (unshared.0 as f64, unshared.1 as f64))
+        if !is_small(totals) {
+            let times = |count: f64, total| i128::from(count as i64) * i128::from(total);
+            for (cross, (&a, &b)) in terms.iter_mut().zip(lefts.iter().zip(&*rights)) {
+                *cross = (times(a, totals.1) - times(b, totals.0)) as f64;
+            }
+        }
+        sum_deviances(lefts, rights, terms, totals, of)
     })
+}
+
+/// Whether a count times the other side's total is exact in double precision.
+fn is_small((left, right): (u64, u64)) -> bool {
+    left.checked_mul(right)
+        .is_some_and(|product| product <= MAX_TOTAL)
+}
+
+kernel! {
+    /// [`sum_shared`] of counts a and b. Unless the totals are small, `terms` has each aχ − bξ.
+    fn sum_deviances<'a>(
+        simd: S, lefts: &'a [f64], rights: &'a [f64], terms: &'a mut [f64], totals: (u64, u64), of: Of,
+    ) -> (f64, (f64, f64)) {
+        let (left, right, small) = (totals.0 as f64, totals.1 as f64, is_small(totals));
+        let zero = Lanes::splat(simd, 0.0);
+        let mut shared = (zero, zero);
+        let counts = S::as_simd_f64s(lefts).0.iter().zip(S::as_simd_f64s(rights).0);
+        for (term, (&a, &b)) in S::as_mut_simd_f64s(terms).0.iter_mut().zip(counts) {
+            let (a, b) = (Lanes(simd, a), Lanes(simd, b));
+            let both = a * b;
+            shared = (shared.0 + both.if_zero(zero, a), shared.1 + both.if_zero(zero, b));
+            let cross = both.if_zero(zero, if small { a * right - b * left } else { Lanes(simd, *term) });
+            // The totals have no deviance, so they stand in for a symbol that is not shared.
+            let (a, b) = (both.if_zero(zero + left, a), both.if_zero(zero + right, b));
+            let (observed, expected, excess) = match of {
+                Of::Counts => {
+                    let share = (a + b) / (left + right);
+                    ((a, b), (share * left, share * right), cross / (left + right))
+                }
+                Of::Frequencies => {
+                    let (p, q) = (a / left, b / right);
+                    ((p, q), ((p + q) * 0.5, (p + q) * 0.5), cross / (2.0 * left * right))
+                }
+            };
+            let first = deviance(observed.0, expected.0, excess);
+            *term = (first + deviance(observed.1, expected.1, excess * -1.0)).1;
+        }
+        (sum_in_any_order(terms), (left - shared.0.sum(), right - shared.1.sum()))
+    }
 }
 
 /// Adds non-negative terms in fixed point, 61 bits below the largest, so that order is irrelevant.
@@ -110,7 +128,7 @@ fn sum_in_any_order(terms: &[f64]) -> f64 {
     if largest == 0.0 {
         return 0.0;
     }
-    let scale = (1u64 << 61) as f64 / nearest_power(largest).0;
+    let scale = (1u64 << 61) as f64 / Lanes(Scalar, largest).nearest_power().0.1;
     // The halves are added apart, which a vector can do.
     let (mut high, mut low) = (0i64, 0i64);
     for whole in terms.iter().map(|term| (term * scale) as i64) {
@@ -123,30 +141,26 @@ fn sum_in_any_order(terms: &[f64]) -> f64 {
 ///
 /// `excess` is x − y, known more exactly than the subtraction would give it.
 #[inline(always)]
-fn log_parts(x: f64, y: f64, excess: f64) -> (f64, f64, f64) {
-    let (power, whole) = nearest_power(x / y);
-    let z = if whole == 0.0 { excess } else { x - y * power } / (x + y * power);
-    let series = ATANH[1..]
-        .iter()
-        .fold(ATANH[0], |value, next| value * (z * z) + next);
-    (whole, z, z * (z * z) * series)
+fn log_parts<S: Simd>(x: Lanes<S>, y: Lanes<S>, excess: Lanes<S>) -> [Lanes<S>; 3] {
+    let (power, whole) = (x / y).nearest_power();
+    let z = whole.if_zero(excess, x - y * power) / (x + y * power);
+    let mut series = Lanes::splat(x.0, ATANH[0]);
+    for &coefficient in &ATANH[1..] {
+        series = series * (z * z) + coefficient;
+    }
+    [whole, z, z * (z * z) * series]
 }
 
 fn log_ratio(x: f64, y: f64, excess: f64) -> f64 {
-    let (whole, z, rest) = log_parts(x, y, excess);
-    whole * LN_2 + 2.0 * (z + rest)
+    let [whole, z, rest] = log_parts(Lanes(Scalar, x), Lanes(Scalar, y), Lanes(Scalar, excess));
+    (whole * LN_2 + (z + rest) * 2.0).1
 }
 
 /// x·log(x/y) − (x − y), which is never negative. Near x = y the linear parts cancel on paper.
 #[inline(always)]
-fn deviance(x: f64, y: f64, excess: f64) -> f64 {
-    let (whole, z, rest) = log_parts(x, y, excess);
-    let leading = if whole == 0.0 {
-        excess * z
-    } else {
-        x * (whole * LN_2 + 2.0 * z) - excess
-    };
-    leading + 2.0 * x * rest
+fn deviance<S: Simd>(x: Lanes<S>, y: Lanes<S>, excess: Lanes<S>) -> Lanes<S> {
+    let [whole, z, rest] = log_parts(x, y, excess);
+    whole.if_zero(excess * z, x * (whole * LN_2 + z * 2.0) - excess) + x * 2.0 * rest
 }
 
 #[cfg(test)]

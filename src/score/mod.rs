@@ -34,6 +34,12 @@ pub trait Score: Send + Sync {
     /// Lower bounds, each tighter and dearer than the one before.
     fn sketches(&self, run: &Run) -> Result<Vec<Box<dyn Sketch + '_>>>;
 
+    /// The canonical score of a pair whose sketches or features share exactly 0, where that
+    /// implies it.
+    fn apart(&self, _a: u32, _b: u32) -> Option<f64> {
+        None
+    }
+
     /// The score as a sum over shared features, where it has that form.
     fn additive(&self) -> Option<&dyn Additive> {
         None
@@ -50,9 +56,9 @@ pub trait Sketch: Sync {
     /// The base and the weight.
     fn terms(&self, sequence: u32) -> (f64, f64);
 
-    /// The canonical score of a pair whose dot product is exactly 0, where that implies it.
-    fn apart(&self, _a: u32, _b: u32) -> Option<f64> {
-        None
+    /// How many features it has for each of the [`Additive`] form's.
+    fn width(&self) -> f64 {
+        1.0
     }
 }
 
@@ -70,6 +76,9 @@ pub enum Form {
 pub trait Additive: Sync {
     /// How the features are joined.
     fn form(&self) -> Form;
+
+    /// About how many features a sequence has.
+    fn mean_size(&self) -> usize;
 
     /// Appends the features that are not 0.
     fn features(&self, sequence: u32, features: &mut Vec<(u64, f64)>);

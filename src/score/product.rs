@@ -74,6 +74,10 @@ impl Score for Product {
         Ok(vec![Box::new(self)])
     }
 
+    fn apart(&self, a: u32, b: u32) -> Option<f64> {
+        (!self.signed).then(|| self.bases[a as usize] + self.bases[b as usize])
+    }
+
     fn additive(&self) -> Option<&dyn Additive> {
         Some(self)
     }
@@ -82,6 +86,10 @@ impl Score for Product {
 impl Additive for Product {
     fn form(&self) -> Form {
         Form::Product
+    }
+
+    fn mean_size(&self) -> usize {
+        self.vectors.mean_size() as usize
     }
 
     fn features(&self, sequence: u32, features: &mut Vec<(u64, f64)>) {
@@ -126,9 +134,5 @@ impl Sketch for &Product {
             },
             1.0,
         )
-    }
-
-    fn apart(&self, a: u32, b: u32) -> Option<f64> {
-        (!self.signed).then(|| self.bases[a as usize] + self.bases[b as usize])
     }
 }

@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 
 use crate::error::{Result, filled, reserve};
 use crate::run::Run;
+use crate::score::Sketch;
 use crate::simd::{Aligned, PANEL};
 
 /// A feature of at least one in this many columns is cheaper to keep dense.
@@ -14,28 +15,27 @@ const COMMON: usize = 8;
 /// How many columns are looked at to tell which features are common.
 const SAMPLE: usize = 512;
 
-/// Appends the features of a sequence.
-pub type Features<'a, T> = &'a (dyn Fn(u32, &mut Vec<(u64, T)>) + Sync);
-
-/// The features of a list of columns.
-pub struct Layout<T> {
+/// One sketch of a list of columns.
+pub struct Layout {
+    /// Each column's base and weight.
+    pub terms: Vec<(f64, f64)>,
     slots: FxHashMap<u64, usize>,
     /// For each panel of columns and each slot, the `PANEL` values.
-    panels: Aligned<T>,
+    panels: Aligned<f32>,
     rare: FxHashMap<u64, Range<usize>>,
-    postings: Vec<(u32, T)>,
+    postings: Vec<(u32, f32)>,
 }
 
 /// A row's rare feature: its value, and the columns with that feature that are still to come.
-pub struct Cursor<'a, T> {
-    pub value: T,
-    postings: &'a [(u32, T)],
+pub struct Cursor<'a> {
+    pub value: f32,
+    postings: &'a [(u32, f32)],
 }
 
-impl<T: Copy> Cursor<'_, T> {
+impl Cursor<'_> {
     /// Hands over the columns up to `end`, each with its value.
     #[inline]
-    pub fn advance(&mut self, end: usize, mut visit: impl FnMut(usize, T)) {
+    pub fn advance(&mut self, end: usize, mut visit: impl FnMut(usize, f32)) {
         while let Some((&(column, value), rest)) = self.postings.split_first()
             && (column as usize) < end
         {
@@ -45,10 +45,10 @@ impl<T: Copy> Cursor<'_, T> {
     }
 }
 
-impl<T: Copy + Default + Send + Sync> Layout<T> {
+impl Layout {
     /// The layout of these sequences, in this order.
-    pub fn new(columns: &[u32], features: Features<T>, run: &Run) -> Result<Self> {
-        let slots = common(columns, features);
+    pub fn new(sketch: &dyn Sketch, columns: &[u32], run: &Run) -> Result<Self> {
+        let slots = common(sketch, columns);
         let size = slots.len() * PANEL;
         let mut panels = Aligned::zeros(columns.len().div_ceil(PANEL) * size)?;
         let mut rest = &mut panels[..];
@@ -65,7 +65,7 @@ impl<T: Copy + Default + Send + Sync> Layout<T> {
                 (panels.unwrap_or_default(), Vec::new(), Vec::new());
             for (index, &sequence) in columns[first..].iter().take(count).enumerate() {
                 own.clear();
-                features(sequence, &mut own);
+                sketch.features(sequence, &mut own);
                 reserve(&mut entries, own.len())?;
                 for &(feature, value) in &own {
                     match slots.get(&feature) {
@@ -89,7 +89,7 @@ impl<T: Copy + Default + Send + Sync> Layout<T> {
         for range in rare.values_mut() {
             (*range, total) = (total..total, total + range.end);
         }
-        let mut postings = filled((0, T::default()), total)?;
+        let mut postings = filled((0, 0.0), total)?;
         for piece in entries {
             run.check()?;
             for (feature, column, value) in piece {
@@ -99,6 +99,7 @@ impl<T: Copy + Default + Send + Sync> Layout<T> {
             }
         }
         Ok(Self {
+            terms: run.map(columns.len(), |index| Ok(sketch.terms(columns[index])))?,
             slots,
             panels,
             rare,
@@ -112,16 +113,16 @@ impl<T: Copy + Default + Send + Sync> Layout<T> {
     }
 
     /// The dense features of the columns from panel `first` on.
-    pub fn panels(&self, first: usize) -> &[T] {
+    pub fn panels(&self, first: usize) -> &[f32] {
         &self.panels[first * self.slots() * PANEL..]
     }
 
     /// Hands a row's dense features to `dense` by slot, and returns cursors for the others.
     pub fn split(
         &self,
-        features: &[(u64, T)],
-        mut dense: impl FnMut(usize, T),
-    ) -> Vec<Cursor<'_, T>> {
+        features: &[(u64, f32)],
+        mut dense: impl FnMut(usize, f32),
+    ) -> Vec<Cursor<'_>> {
         let mut cursors = Vec::new();
         for &(feature, value) in features {
             if let Some(&slot) = self.slots.get(&feature) {
@@ -138,7 +139,7 @@ impl<T: Copy + Default + Send + Sync> Layout<T> {
 }
 
 /// A slot for each common feature, in rising order.
-fn common<T>(columns: &[u32], features: Features<T>) -> FxHashMap<u64, usize> {
+fn common(sketch: &dyn Sketch, columns: &[u32]) -> FxHashMap<u64, usize> {
     let sample = columns
         .iter()
         .step_by(columns.len().div_ceil(SAMPLE).max(1));
@@ -146,7 +147,7 @@ fn common<T>(columns: &[u32], features: Features<T>) -> FxHashMap<u64, usize> {
         (sample.len(), FxHashMap::<u64, usize>::default(), Vec::new());
     for &sequence in sample {
         own.clear();
-        features(sequence, &mut own);
+        sketch.features(sequence, &mut own);
         own.iter()
             .for_each(|feature| *counts.entry(feature.0).or_default() += 1);
     }

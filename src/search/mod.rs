@@ -4,65 +4,61 @@
 //! columns with the least bounds and scores those canonically. It is done once every column left
 //! out has a bound beyond what the row has found. So bounds decide the cost, never the answer.
 
+mod band;
 mod layout;
 mod query;
 mod scan;
 mod screen;
+mod stages;
 mod tiles;
 
 use std::sync::Mutex;
 
+use rustc_hash::FxHashMap;
+
 pub use query::{ALL, Best, Block, Edge, Item, Key, Query, Row, Rule, Search};
 pub use scan::Bounds;
-use scan::{Context, Scan};
-use screen::Screen;
-pub use tiles::Tiles;
+use scan::{Context, Ending, Scan};
+use stages::Stages;
+pub use stages::TILES_BIT;
+pub use tiles::{Tile, Tiles};
 
 use crate::error::Result;
 use crate::run::{Run, lock};
-use crate::score::{Additive, Score, Sketch};
+use crate::score::{Score, Sketch};
 
 /// Preparing a sequence for a stage costs about as much as this many canonical scores.
 const SETUP_PAIRS: usize = 4;
 
-/// A stage is tried on this many rows, and skipped unless it settles a third of them: the next one
-/// costs at least three times as much.
-const PROBE_ROWS: usize = 48;
+/// A stage is tried on this many rows, and skipped unless it saves more on them than it costs.
+const PROBE_ROWS: usize = 24;
 
 /// The longest shortlist, beyond what the quota calls for.
 const MOST_SPARE: usize = 512;
 
+/// The stages of fewer columns than this take more room than time to prepare.
+const KEPT_COLUMNS: usize = 256;
+
 /// Searches in this process.
-#[derive(Clone, Copy)]
 pub struct Local<'a> {
     pub score: &'a dyn Score,
     /// For tests: a bit for each stage to use whatever it costs, with the shortest shortlists.
     pub forced: Option<u8>,
+    /// The stages of the columns that will be searched again, by their sequences.
+    kept: Mutex<FxHashMap<Vec<u32>, Stages<'a>>>,
 }
 
-/// The bit of the tiles in [`Local::forced`]. The sketches have the bits below.
-pub const TILES_BIT: u8 = 4;
+type Sketches<'a> = &'a [Box<dyn Sketch + 'a>];
 
-#[derive(Clone, Copy)]
-enum Stage<'a> {
-    Sketch(&'a dyn Sketch),
-    Tiles(&'a dyn Additive),
-}
-
-impl<'a> Stage<'a> {
-    fn prepare(self, columns: &[Item], run: &Run) -> Result<Box<dyn Bounds + 'a>> {
-        Ok(match self {
-            Self::Sketch(sketch) => Box::new(Screen::new(sketch, columns, run)?),
-            Self::Tiles(score) => {
-                let sequences: Vec<u32> = columns.iter().map(|column| column.sequence).collect();
-                Box::new(Tiles::new(score, &sequences, run)?)
-            }
-        })
-    }
+/// The rows of one block that are still to be settled.
+struct Open<'a> {
+    scans: Vec<Scan>,
+    context: Context<'a>,
+    again: bool,
 }
 
 impl Search for Local<'_> {
-    fn search(&self, Query { blocks, rule }: Query, run: &Run) -> Result<Vec<Edge>> {
+    fn search(&self, Query { mut blocks, rule }: Query, run: &Run) -> Result<Vec<Edge>> {
         run.expect(
             blocks
                 .iter()
@@ -77,19 +73,6 @@ impl Search for Local<'_> {
         } else {
             Vec::new()
         };
-        let sketches = sketches
-            .iter()
-            .zip([1, 2])
-            .map(|(sketch, bit)| (Stage::Sketch(&**sketch), bit));
-        let tiles = self
-            .score
-            .additive()
-            .map(|score| (Stage::Tiles(score), TILES_BIT));
-        let allowed = sketches
-            .chain(tiles)
-            .filter(|(_, bit)| self.forced.is_none_or(|bits| bits & bit != 0));
-        let stages: Vec<Stage> = allowed.map(|(stage, _)| stage).collect();
-
         let answer = Mutex::new(Best::new(rule.total, Key::LAST));
         let context = Context {
             score: self.score,
@@ -100,62 +83,89 @@ impl Search for Local<'_> {
             spare: 0,
             last: true,
         };
-        let (rows, columns): (Vec<_>, Vec<_>) = blocks
-            .into_iter()
-            .map(|block| (block.rows, block.columns))
-            .unzip();
-        let scans = rows
-            .into_iter()
-            .map(|rows| rows.iter().map(Scan::new).collect());
-        let mut blocks: Vec<_> = scans
-            .zip(&columns)
-            .map(|(scans, columns)| (scans, Context { columns, ..context }))
+        let rows: Vec<_> = blocks
+            .iter_mut()
+            .map(|block| std::mem::take(&mut block.rows))
             .collect();
-        if let Some(&first) = stages.first().filter(|_| rule.total != ALL) {
-            self.pilot(first, &mut blocks, &context)?;
+        let open = |(rows, block): (Vec<Row>, _)| {
+            let &Block {
+                ref columns, again, ..
+            } = block;
+            Open {
+                scans: rows.iter().map(Scan::new).collect(),
+                context: Context { columns, ..context },
+                again,
+            }
+        };
+        let mut blocks: Vec<_> = rows.into_iter().zip(&blocks).map(open).collect();
+        if rule.total != ALL {
+            self.pilot(&sketches, &mut blocks, &context)?;
         }
-        run.each(blocks, |(scans, context)| {
-            self.settle(scans, &stages, context)
-        })?;
+        run.each(blocks, |block| self.settle(block, &sketches))?;
         let mut edges = lock(&answer).take(&rule);
         rule.sort(&mut edges);
         Ok(edges)
     }
 }
 
-impl Local<'_> {
+impl<'a> Local<'a> {
+    /// A search under `score`.
+    pub fn new(score: &'a dyn Score, forced: Option<u8>) -> Self {
+        Self {
+            score,
+            forced,
+            kept: Mutex::default(),
+        }
+    }
+
     /// Whether a stage can save more than preparing for it costs.
     fn pays(&self, rows: usize, columns: usize) -> bool {
         rows > 0 && (self.forced.is_some() || rows * columns > SETUP_PAIRS * (rows + columns))
     }
 
+    /// The stages of these columns, as they were left if they have been kept.
+    fn stages(&self, columns: &[Item], sketches: Sketches) -> Result<Stages<'a>> {
+        let sequences: Vec<u32> = columns.iter().map(|column| column.sequence).collect();
+        let kept = lock(&self.kept).remove(&sequences);
+        kept.map_or_else(
+            || Stages::new(self.score, sketches, sequences, self.forced),
+            Ok,
+        )
+    }
+
+    fn keep(&self, stages: Stages<'a>) {
+        if stages.sequences.len() >= KEPT_COLUMNS || self.forced.is_some() {
+            lock(&self.kept).insert(stages.sequences.clone(), stages);
+        }
+    }
+
     /// Takes the rows of one block through the stages, and scores what is left pair by pair.
-    fn settle(&self, mut scans: Vec<Scan>, stages: &[Stage], mut context: Context) -> Result<()> {
-        for (index, stage) in stages.iter().enumerate() {
-            if !self.pays(scans.len(), context.columns.len()) {
-                break;
+    fn settle(&self, block: Open, sketches: Sketches) -> Result<()> {
+        let Open {
+            mut scans,
+            mut context,
+            again,
+        } = block;
+        let (columns, run) = (context.columns, context.run);
+        if self.pays(scans.len(), columns.len()) {
+            let mut stages = self.stages(columns, sketches)?;
+            let order = stages.order.clone();
+            for (index, &stage) in order.iter().enumerate() {
+                if scans.is_empty() || !(again || self.pays(scans.len(), columns.len())) {
+                    break;
+                }
+                context.last = index + 1 == order.len();
+                let next = stages.cost_after(stage);
+                let useful = stages.with(stage, sketches, columns, run, |bounds| {
+                    self.try_stage(&mut scans, bounds, next, context)
+                })?;
+                if !(useful && again) {
+                    stages.abandon(stage);
+                }
             }
-            let bounds = stage.prepare(context.columns, context.run)?;
-            context.last = index + 1 == stages.len();
-            // Keeping and scoring a shortlist should cost less than the sweep that fills it.
-            let affordable = context.columns.len() as f64 * bounds.cost() / self.score.pair_cost();
-            context.spare = match self.forced {
-                Some(_) => 1,
-                None if context.last => MOST_SPARE,
-                None => MOST_SPARE.min(6 + affordable as usize / if index == 0 { 8 } else { 2 }),
-            };
-            let mut failed = Vec::new();
-            if !context.last && scans.len() > 8 * PROBE_ROWS {
-                let stride = scans.len() / PROBE_ROWS;
-                let probe = (0..PROBE_ROWS)
-                    .rev()
-                    .map(|index| scans.swap_remove(index * stride));
-                failed = pass(probe.collect(), &*bounds, &context)?;
+            if again {
+                self.keep(stages);
             }
-            if 3 * failed.len() <= 2 * PROBE_ROWS {
-                scans = pass(scans, &*bounds, &context)?;
-            }
-            scans.append(&mut failed);
         }
         context.run.each(scans, |mut scan| {
             scan.tighten(lock(context.answer).cut);
@@ -165,39 +175,87 @@ impl Local<'_> {
         Ok(())
     }
 
+    /// Settles the `scans` that `bounds` can, unless a sample shows that the `next` stage, at its
+    /// cost for a pair, would be cheaper. Returns whether the stage was worth it.
+    fn try_stage(
+        &self,
+        scans: &mut Vec<Scan>,
+        bounds: &dyn Bounds,
+        next: Option<f64>,
+        mut context: Context,
+    ) -> Result<bool> {
+        let (columns, pair) = (context.columns.len() as f64, self.score.pair_cost());
+        let (own, next) = (
+            columns * bounds.cost(),
+            columns * next.unwrap_or(3.0 * bounds.cost()),
+        );
+        // Keeping and scoring a shortlist should cost less than the stage that it spares.
+        context.spare = match self.forced {
+            Some(_) => 1,
+            None if context.last => MOST_SPARE,
+            None => MOST_SPARE.min(4 + ((next - own) / pair / 2.0) as usize),
+        };
+        let (mut failed, mut useful) = (Vec::new(), true);
+        if !context.last && scans.len() >= 2 * PROBE_ROWS {
+            let stride = scans.len() / PROBE_ROWS;
+            let mut probe: Vec<_> = (0..PROBE_ROWS)
+                .rev()
+                .map(|index| scans.swap_remove(index * stride))
+                .collect();
+            let endings = sweep(&mut probe, bounds, &context, |scan| scan.finish(&context))?;
+            let saving = |ending: &Ending| {
+                f64::from(ending.complete) * next - own - ending.wasted as f64 * pair
+            };
+            useful = self.forced.is_some() || endings.iter().map(saving).sum::<f64>() > 0.0;
+            let settled = endings.iter().filter(|ending| ending.complete);
+            // A shortlist costs time even where it is not needed.
+            let needed = settled.map(|ending| ending.wasted).max();
+            if endings.iter().all(|ending| ending.complete) {
+                context.spare = context.spare.min(4 + 4 * needed.unwrap_or(0));
+            }
+            failed = unsettled(probe, &endings);
+        }
+        if useful {
+            let endings = sweep(scans, bounds, &context, |scan| scan.finish(&context))?;
+            *scans = unsettled(std::mem::take(scans), &endings);
+        }
+        scans.append(&mut failed);
+        Ok(useful)
+    }
+
     /// Finds a cut for a quota on the total, by scoring each row's few most promising columns.
     ///
     /// Rows whose other columns are all beyond that cut are done, and leave `blocks`.
-    fn pilot(
-        &self,
-        stage: Stage,
-        blocks: &mut [(Vec<Scan>, Context)],
-        whole: &Context,
-    ) -> Result<()> {
-        let rows: usize = blocks.iter().map(|block| block.0.len()).sum();
+    fn pilot(&self, sketches: Sketches, blocks: &mut [Open], whole: &Context) -> Result<()> {
+        let rows: usize = blocks.iter().map(|block| block.scans.len()).sum();
         let budget = whole.rule.total.div_ceil(rows.max(1)) + 1;
-        let mut large: Vec<_> = blocks
+        let large = blocks
             .iter_mut()
-            .filter(|(scans, context)| self.pays(scans.len(), context.columns.len()))
-            .collect();
-        let samples = whole
-            .run
-            .each(large.iter_mut().collect(), |(scans, context)| {
-                let context = Context {
-                    spare: budget + 1,
-                    last: false,
-                    ..*context
-                };
-                let bounds = stage.prepare(context.columns, context.run)?;
-                sweep(scans, &*bounds, &context, |scan| {
+            .filter(|block| self.pays(block.scans.len(), block.context.columns.len()));
+        let sampled = whole.run.each(large.collect(), |block| {
+            let context = Context {
+                spare: budget + 1,
+                last: false,
+                ..block.context
+            };
+            let mut stages = self.stages(context.columns, sketches)?;
+            let Some(&first) = stages.order.first() else {
+                return Ok(None);
+            };
+            let samples = stages.with(first, sketches, context.columns, context.run, |bounds| {
+                sweep(&mut block.scans, bounds, &context, |scan| {
                     scan.sample(budget, &context)
                 })
             })?;
+            self.keep(stages);
+            Ok(Some((block, samples)))
+        })?;
+        let (large, samples): (Vec<_>, Vec<_>) = sampled.into_iter().flatten().unzip();
         let mut all: Vec<Edge> = samples.iter().flatten().flatten().copied().collect();
         let cut = whole.rule.keep(&mut all, whole.rule.total);
         let mut answer = lock(whole.answer);
         answer.cut = cut;
-        for ((scans, context), samples) in large.into_iter().zip(samples) {
+        for (Open { scans, context, .. }, samples) in large.into_iter().zip(samples) {
             for (mut scan, edges) in std::mem::take(scans).into_iter().zip(samples) {
                 scan.tighten(cut);
                 if scan.is_complete() {
@@ -222,29 +280,22 @@ fn sweep<T: Send>(
     context: &Context,
     then: impl Fn(&mut Scan) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
-    let size = context
+    let size = bounds.group_size(scans.len(), context.run);
+    let groups = context
         .run
-        .pieces(scans.len(), bounds.group())
-        .first()
-        .map_or(1, |piece| piece.len());
-    let groups = context.run.each(
-        scans
-            .chunks_mut(size.next_multiple_of(crate::simd::STRIP))
-            .collect(),
-        |group| {
+        .each(scans.chunks_mut(size).collect(), |group| {
             let cut = lock(context.answer).cut;
             group.iter_mut().for_each(|scan| scan.tighten(cut));
             bounds.sweep(group, context)?;
             // Scoring a shortlist can be most of the work, so idle threads share it.
             context.run.each(group.iter_mut().collect(), &then)
-        },
-    )?;
+        })?;
     Ok(groups.into_iter().flatten().collect())
 }
 
-/// Runs one stage, and returns the rows that it could not settle.
-fn pass(mut scans: Vec<Scan>, bounds: &dyn Bounds, context: &Context) -> Result<Vec<Scan>> {
-    let mut done = sweep(&mut scans, bounds, context, |scan| scan.finish(context))?.into_iter();
-    scans.retain(|_| done.next() == Some(false));
-    Ok(scans)
+/// The `scans` whose `endings` call for another stage.
+fn unsettled(mut scans: Vec<Scan>, endings: &[Ending]) -> Vec<Scan> {
+    let mut endings = endings.iter();
+    scans.retain(|_| endings.next().is_some_and(|ending| !ending.complete));
+    scans
 }

@@ -64,6 +64,9 @@ pub const ALL: usize = usize::MAX;
 pub struct Block {
     pub rows: Vec<Row>,
     pub columns: Vec<Item>,
+    /// Whether later queries may have the same sequences as columns.
+    #[serde(skip)]
+    pub again: bool,
 }
 
 /// What holds for a whole query.

@@ -1,5 +1,6 @@
 //! One row's way through the columns: shortlist by lower bound, then score the shortlist.
 
+use std::collections::BinaryHeap;
 use std::sync::Mutex;
 
 use super::query::{ALL, Best, Edge, Item, Key, Row, Rule};
@@ -9,14 +10,33 @@ use crate::score::Score;
 
 /// A source of lower bounds for a block's columns.
 pub trait Bounds: Sync {
-    /// How many rows are best swept together.
-    fn group(&self) -> usize;
+    /// How many rows are worked on side by side, and the most that are best swept together.
+    fn group(&self) -> (usize, usize);
+
+    /// How many of these `rows` to sweep together, so that all threads have work.
+    fn group_size(&self, rows: usize, run: &Run) -> usize {
+        let (unit, most) = self.group();
+        let size = run
+            .pieces(rows, most)
+            .first()
+            .map_or(1, |piece| piece.len());
+        size.next_multiple_of(unit)
+    }
 
     /// Roughly the nanoseconds that a pair takes.
     fn cost(&self) -> f64;
 
     /// Offers each scan every column whose bound is within its reach.
     fn sweep(&self, scans: &mut [Scan], context: &Context) -> Result<()>;
+}
+
+/// The positions of the ones in `flags`.
+pub fn bits(mut flags: u32) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let position = (flags != 0).then_some(flags.trailing_zeros() as usize);
+        flags &= flags.wrapping_sub(1);
+        position
+    })
 }
 
 /// What the rows of one block share in one stage.
@@ -33,6 +53,13 @@ pub struct Context<'a> {
     pub last: bool,
 }
 
+/// How a row's sweep ended.
+pub struct Ending {
+    pub complete: bool,
+    /// How many of the columns that it scored are not in the answer.
+    pub wasted: usize,
+}
+
 /// The state of one row.
 pub struct Scan {
     pub item: Item,
@@ -41,6 +68,8 @@ pub struct Scan {
     shortlist: Vec<(Key, u32)>,
     /// The least bound among the columns that were left out.
     horizon: Key,
+    /// The `quota` least upper bounds of this sweep.
+    ceilings: BinaryHeap<Key<()>>,
 }
 
 impl Scan {
@@ -53,6 +82,7 @@ impl Scan {
             best,
             shortlist: Vec::new(),
             horizon: Key::LAST,
+            ceilings: BinaryHeap::new(),
         }
     }
 
@@ -88,6 +118,35 @@ impl Scan {
         Ok(())
     }
 
+    /// Considers a column whose canonical score lies between `low` and `high`.
+    ///
+    /// A quota of such columns sets a cut without any of them being scored.
+    #[inline]
+    pub fn offer_between(
+        &mut self,
+        column: usize,
+        low: f64,
+        high: f64,
+        context: &Context,
+    ) -> Result<()> {
+        if self.quota != ALL {
+            let ceiling = Key(self.item.edge(&context.columns[column], high).value, ());
+            if self.ceilings.len() < self.quota {
+                self.ceilings.push(ceiling);
+            } else if let Some(mut top) = self.ceilings.peek_mut().filter(|top| ceiling < **top) {
+                *top = ceiling;
+            }
+            if let Some(top) = self
+                .ceilings
+                .peek()
+                .filter(|_| self.ceilings.len() == self.quota)
+            {
+                self.tighten(Key::through(top.0));
+            }
+        }
+        self.offer(column, low, context)
+    }
+
     fn make_room(&mut self, size: usize, context: &Context) -> Result<()> {
         if !context.last {
             self.horizon = self
@@ -104,28 +163,29 @@ impl Scan {
         }
         self.rescore(ALL, context)?;
         if self.quota == ALL {
-            self.commit(context)
-        } else {
-            Ok(())
+            self.commit(context)?;
         }
+        Ok(())
     }
 
     /// Scores at most `budget` of the shortlist, best bound first, while they are within the cut.
-    fn rescore(&mut self, budget: usize, context: &Context) -> Result<()> {
+    /// Returns how many that was.
+    fn rescore(&mut self, budget: usize, context: &Context) -> Result<usize> {
+        self.shortlist.retain(|entry| entry.0 <= self.best.cut);
         self.shortlist.sort_unstable_by_key(|entry| entry.0);
-        for index in 0..self.shortlist.len() {
-            let (key, column) = self.shortlist[index];
-            if key > self.best.cut {
-                break;
-            }
-            if index >= budget && (context.rule.total != ALL || !self.is_complete()) {
+        let mut scored = 0;
+        while let Some(&(key, column)) = self.shortlist.get(scored)
+            && key <= self.best.cut
+        {
+            if scored >= budget && (context.rule.total != ALL || !self.is_complete()) {
                 self.horizon = key;
                 break;
             }
             self.score(column as usize, context)?;
+            scored += 1;
         }
         self.shortlist.clear();
-        Ok(())
+        Ok(scored)
     }
 
     /// Scores one column.
@@ -142,22 +202,22 @@ impl Scan {
         self.horizon == Key::LAST || self.horizon > self.best.cut
     }
 
-    /// Ends a sweep: adds the row's edges to the answer, or returns false if it needs another.
-    pub fn finish(&mut self, context: &Context) -> Result<bool> {
+    /// Ends a sweep: adds the row's edges to the answer, unless it needs another.
+    pub fn finish(&mut self, context: &Context) -> Result<Ending> {
         // A few scores set a cut for the next stage. More are wasted unless they settle the row.
         let budget = match self.quota {
             _ if self.is_complete() => ALL,
             ALL => 0,
             quota => quota.saturating_mul(2).saturating_add(2),
         };
-        self.rescore(budget, context)?;
+        let mut wasted = self.rescore(budget, context)?;
         let complete = self.is_complete();
         if complete {
-            self.commit(context)?;
+            wasted = wasted.saturating_sub(self.commit(context)?);
             context.run.advance(context.columns.len() as u64);
         }
         self.restart(context.rule);
-        Ok(complete)
+        Ok(Ending { complete, wasted })
     }
 
     /// Ends a sweep with only the `budget` most promising columns scored, and returns their edges.
@@ -172,15 +232,17 @@ impl Scan {
     pub fn restart(&mut self, rule: &Rule) {
         self.best.take(rule);
         (self.shortlist, self.horizon) = (Vec::new(), Key::LAST);
+        self.ceilings = BinaryHeap::new();
     }
 
-    fn commit(&mut self, context: &Context) -> Result<()> {
+    /// Hands the row's edges to the answer, and returns how many.
+    fn commit(&mut self, context: &Context) -> Result<usize> {
         let edges = self.best.take(context.rule);
         let mut answer = lock(context.answer);
         edges
-            .into_iter()
-            .try_for_each(|edge| answer.add(edge, context.rule))?;
+            .iter()
+            .try_for_each(|&edge| answer.add(edge, context.rule))?;
         self.tighten(answer.cut);
-        Ok(())
+        Ok(edges.len())
     }
 }

@@ -1,12 +1,11 @@
 //! Lower bounds from a sketch, at the price of a single-precision matrix product.
 
-use super::layout::Layout;
+use super::layout::{Cursor, Layout};
 use super::query::Item;
-use super::scan::{Bounds, Context, Scan};
+use super::scan::{Bounds, Context, Scan, bits};
 use crate::error::Result;
-use crate::run::Run;
 use crate::score::Sketch;
-use crate::simd::{Aligned, Columns, PANEL, STRIP, multiply, passing};
+use crate::simd::{Aligned, Columns, PANEL, Rows, STRIP, multiply, passing};
 
 /// The dense features of the columns, and of the rows, that share the second-level cache.
 const CHUNK_FEATURES: usize = 1 << 16;
@@ -28,9 +27,7 @@ const CANONICAL_MARGIN: f64 = 1e-14;
 /// Columns made ready for one sketch.
 pub struct Screen<'a> {
     sketch: &'a dyn Sketch,
-    layout: Layout<f32>,
-    /// Each column's base and weight.
-    terms: Vec<(f64, f64)>,
+    layout: &'a Layout,
     /// The bases, weights and lifts for the vector test, filled up to whole panels.
     rounded: [Aligned<f32>; 3],
     largest_base: f64,
@@ -38,20 +35,13 @@ pub struct Screen<'a> {
 }
 
 impl<'a> Screen<'a> {
-    /// Prepares these columns.
-    pub fn new(sketch: &'a dyn Sketch, columns: &[Item], run: &Run) -> Result<Self> {
-        let sequences: Vec<u32> = columns.iter().map(|column| column.sequence).collect();
-        let layout = Layout::new(
-            &sequences,
-            &|sequence, out| sketch.features(sequence, out),
-            run,
-        )?;
-        let terms = run.map(columns.len(), |index| Ok(sketch.terms(sequences[index])))?;
+    /// Adds the shifts and prices of the `columns` to their `layout`.
+    pub fn new(sketch: &'a dyn Sketch, layout: &'a Layout, columns: &[Item]) -> Result<Self> {
         let padded = || Aligned::zeros(columns.len().next_multiple_of(PANEL));
         let [mut bases, mut weights, mut lifts] = [padded()?, padded()?, padded()?];
         lifts.fill(f32::NEG_INFINITY);
         let (mut largest_base, mut largest_lift) = (0.0_f64, 0.0_f64);
-        for (index, (column, &(base, weight))) in columns.iter().zip(&terms).enumerate() {
+        for (index, (column, &(base, weight))) in columns.iter().zip(&layout.terms).enumerate() {
             (bases[index], weights[index]) = (base as f32, weight as f32);
             lifts[index] = (column.shift - column.price) as f32;
             largest_base = largest_base.max(base.abs());
@@ -60,69 +50,105 @@ impl<'a> Screen<'a> {
         Ok(Self {
             sketch,
             layout,
-            terms,
             rounded: [bases, weights, lifts],
             largest_base,
             largest_lift,
         })
     }
 
-    /// Offers `scan` the columns from `first` on whose `dots` leave them a chance.
-    fn test(
-        &self,
-        scan: &mut Scan,
-        (base, weight): (f64, f64),
-        first: usize,
-        dots: &[f32],
-        (bounds, found): &mut (Aligned<f32>, Vec<u32>),
-        context: &Context,
-    ) -> Result<()> {
-        let [bases, weights, lifts] = self
-            .rounded
-            .each_ref()
-            .map(|values| &values[first..][..dots.len()]);
+    /// What the vector test must let pass, for a row with these terms.
+    fn cut(&self, scan: &Scan, (base, weight): (f64, f64)) -> f32 {
         let (reach, shift) = (scan.reach().0, scan.item.shift);
         let sizes = weight * (base.abs() + self.largest_base)
             + self.largest_lift
             + reach.abs()
             + shift.abs();
-        let cut = (reach + shift + TEST_MARGIN * sizes) as f32 + f32::MIN_POSITIVE;
-        found.clear();
-        passing(
-            dots,
-            Columns {
-                bases,
-                weights,
-                lifts,
-            },
-            (base as f32, weight as f32),
-            cut,
-            bounds,
-            found,
-        );
-        for &offset in &*found {
-            let (column, dot) = (first + offset as usize, f64::from(dots[offset as usize]));
-            let Some(&(other_base, other_weight)) = self.terms.get(column) else {
+        (reach + shift + TEST_MARGIN * sizes) as f32 + f32::MIN_POSITIVE
+    }
+
+    /// Offers the rows of a strip the columns from `first` on whose `dots` leave them a chance.
+    fn test(
+        &self,
+        (scans, strip): (&mut [Scan], &mut Strip),
+        first: usize,
+        dots: &[f32],
+        flags: &mut [u32],
+        context: &Context,
+    ) -> Result<()> {
+        let [bases, weights, lifts] = &self.rounded;
+        let columns = Columns {
+            bases: &bases[first..],
+            weights: &weights[first..],
+            lifts: &lifts[first..],
+        };
+        passing(dots, &strip.rounded, columns, flags);
+        let mut offered = 0;
+        for (start, some) in (0..).step_by(4).zip(flags.as_chunks::<4>().0) {
+            if *some == [0; 4] {
                 continue;
-            };
-            // An exact bound lets the order of the columns settle a tie without scoring it.
-            let apart = || {
-                self.sketch
-                    .apart(scan.item.sequence, context.columns[column].sequence)
-            };
-            let bound = (dot == 0.0).then(apart).flatten().unwrap_or_else(|| {
-                let margin = CANONICAL_MARGIN * (base.abs() + other_base.abs());
-                weight.min(other_weight) * (base + other_base - dot - margin)
-            });
-            scan.offer(column, bound, context)?;
+            }
+            for (offset, &rows) in (start..).zip(some) {
+                let Some(&(other_base, other_weight)) = self.layout.terms.get(first + offset)
+                else {
+                    break;
+                };
+                offered |= rows;
+                for row in bits(rows) {
+                    let (scan, (base, weight)) = (&mut scans[row], strip.terms[row]);
+                    let (column, dot) =
+                        (first + offset, f64::from(dots[row * flags.len() + offset]));
+                    // An exact bound lets the order of the columns settle a tie without scoring it.
+                    let other = || context.columns[column].sequence;
+                    let apart = || context.score.apart(scan.item.sequence, other());
+                    let bound = (dot == 0.0).then(apart).flatten().unwrap_or_else(|| {
+                        let margin = CANONICAL_MARGIN * (base.abs() + other_base.abs());
+                        weight.min(other_weight) * (base + other_base - dot - margin)
+                    });
+                    scan.offer(column, bound, context)?;
+                }
+            }
+        }
+        for row in bits(offered) {
+            strip.rounded.cuts[row] = self.cut(&scans[row], strip.terms[row]);
         }
         Ok(())
     }
+
+    /// Lays out the rows of `scans`, with their dense features in `values`.
+    fn strip(&self, scans: &[Scan], values: &mut [f32]) -> Strip<'a> {
+        let (mut strip, mut features) = (Strip::default(), Vec::new());
+        // Nothing passes for the rows that fill up the last strip.
+        strip.rounded.cuts.fill(f32::NAN);
+        for (row, scan) in scans.iter().enumerate() {
+            features.clear();
+            self.sketch.features(scan.item.sequence, &mut features);
+            let place = |slot, value| values[slot * STRIP + row] = value;
+            let cursors = self.layout.split(&features, place);
+            strip
+                .cursors
+                .extend(cursors.into_iter().map(|cursor| (row, cursor)));
+            let (base, weight) = self.sketch.terms(scan.item.sequence);
+            strip.terms[row] = (base, weight);
+            strip.rounded.bases[row] = base as f32;
+            strip.rounded.weights[row] = weight as f32;
+            strip.rounded.cuts[row] = self.cut(scan, (base, weight));
+        }
+        strip
+    }
+}
+
+/// The rows that are multiplied at once: their bases and weights, and their rare features.
+#[derive(Default)]
+struct Strip<'a> {
+    terms: [(f64, f64); STRIP],
+    rounded: Rows,
+    cursors: Vec<(usize, Cursor<'a>)>,
 }
 
 impl Bounds for Screen<'_> {
-    fn group(&self) -> usize {
-        (GROUP_FEATURES / self.layout.slots().max(1)).clamp(8 * STRIP, GROUP_ROWS) / STRIP * STRIP
+    fn group(&self) -> (usize, usize) {
+        let most = (GROUP_FEATURES / self.layout.slots().max(1)).clamp(8 * STRIP, GROUP_ROWS);
+        (STRIP, most / STRIP * STRIP)
     }
 
     fn cost(&self) -> f64 {
@@ -131,29 +157,17 @@ impl Bounds for Screen<'_> {
 
     fn sweep(&self, scans: &mut [Scan], context: &Context) -> Result<()> {
         let size = self.layout.slots() * STRIP;
-        let mut strips = Aligned::zeros(scans.len().div_ceil(STRIP) * size)?;
-        let (mut features, mut rows) = (Vec::new(), Vec::new());
-        for (row, scan) in scans.iter().enumerate() {
-            features.clear();
-            self.sketch.features(scan.item.sequence, &mut features);
-            let place =
-                |slot, value| strips[row / STRIP * size + slot * STRIP + row % STRIP] = value;
-            rows.push((
-                self.sketch.terms(scan.item.sequence),
-                self.layout.split(&features, place),
-            ));
-        }
-        let most = if rows.iter().all(|row| row.1.len() < 2) {
+        let mut values = Aligned::zeros(scans.len().div_ceil(STRIP) * size)?;
+        let strip = |(index, scans)| self.strip(scans, &mut values[index * size..]);
+        let mut strips: Vec<Strip> = scans.chunks(STRIP).enumerate().map(strip).collect();
+        let most = if strips.iter().all(|strip| strip.cursors.len() < 2 * STRIP) {
             CHUNK_COLUMNS
         } else {
             SPARSE_COLUMNS
         };
         let width =
             (CHUNK_FEATURES / self.layout.slots().max(1)).clamp(4 * PANEL, most) / PANEL * PANEL;
-        let (mut dots, mut found) = (
-            Aligned::zeros(STRIP * width)?,
-            (Aligned::zeros(width)?, Vec::new()),
-        );
+        let (mut dots, mut flags) = (Aligned::zeros(STRIP * width)?, Aligned::zeros(width)?);
         let mut chunk = 0..0;
         while chunk.end < self.rounded[0].len() {
             // Everything passes until a row has its first shortlist, so the chunks start short.
@@ -163,27 +177,17 @@ impl Bounds for Screen<'_> {
                     .min(chunk.end + chunk.end.clamp(PANEL, width));
             context.run.check()?;
             let dots = &mut dots[..STRIP * chunk.len()];
-            for (index, (scans, rows)) in scans
-                .chunks_mut(STRIP)
-                .zip(rows.chunks_mut(STRIP))
-                .enumerate()
-            {
-                multiply(
-                    &strips[index * size..][..size],
-                    self.layout.panels(chunk.start / PANEL),
-                    dots,
-                );
-                for ((scan, (terms, cursors)), dots) in
-                    scans.iter_mut().zip(rows).zip(dots.chunks_mut(chunk.len()))
-                {
-                    for cursor in cursors {
-                        let own = cursor.value;
-                        cursor.advance(chunk.end, |column, value| {
-                            dots[column - chunk.start] += own * value
-                        });
-                    }
-                    self.test(scan, *terms, chunk.start, dots, &mut found, context)?;
+            let panels = self.layout.panels(chunk.start / PANEL);
+            for (index, (scans, strip)) in scans.chunks_mut(STRIP).zip(&mut strips).enumerate() {
+                multiply(&values[index * size..][..size], panels, dots);
+                for (row, cursor) in &mut strip.cursors {
+                    let (own, dots) = (cursor.value, &mut dots[*row * chunk.len()..]);
+                    cursor.advance(chunk.end, |column, value| {
+                        dots[column - chunk.start] += own * value
+                    });
                 }
+                let flags = &mut flags[..chunk.len()];
+                self.test((scans, strip), chunk.start, dots, flags, context)?;
             }
         }
         Ok(())

@@ -1,220 +1,324 @@
 //! Whole tiles of an additive score in double precision, good to a known rounding error.
 //!
-//! Many rows have the same count of a symbol, so h(count, column) is worked out once for a panel
-//! of columns, and each row only adds up lines of that table.
+//! A tile is a few rows against a [`Band`] of columns. What the rows share with a value of a
+//! feature is worked out once, as a line of a table, and each column only adds up lines.
 
-use rustc_hash::FxHashMap;
+use std::array::from_fn;
+use std::ops::Range;
 
-use super::layout::{Cursor, Layout};
-use super::scan::{Bounds, Context, Scan};
-use crate::error::{Result, filled};
-use crate::run::Run;
+use pulp::Simd;
+
+use super::band::{Band, Costs, MOST_COLUMNS, Place};
+use super::query::Item;
+use super::scan::{Bounds, Context, Scan, bits};
+use crate::error::Result;
+use crate::run::{Run, ranges};
 use crate::score::{Additive, Form};
-use crate::simd::{Aligned, Line, PANEL, Terms, add_lines, dispatch, entropy_lines};
+use crate::simd::{Aligned, LANES, Line, Wide, add_lines, entropy_lines, kernel, x_log_x};
 
-/// A table of about this many lines stays in the second-level cache.
-const TABLE_LINES: usize = 512;
+/// A band has about this many entries at most, which stay in the second-level cache, unless that
+/// would leave it fewer columns than this.
+const BAND_ENTRIES: usize = 1 << 18;
+const LEAST_COLUMNS: usize = 256;
 
-/// The most rows, and the most of their dense features, that share the tables.
-const GROUP_ROWS: usize = 1024;
-const GROUP_FEATURES: usize = 1 << 18;
+/// The rows that use a band before the next one takes its place in the cache.
+const GROUP_ROWS: usize = 4 * LANES;
 
 /// Columns made ready for one additive score.
 pub struct Tiles<'a> {
     score: &'a dyn Additive,
-    layout: Layout<f64>,
-    bases: Vec<Line>,
-    /// Each column's share of the rounding error.
-    pub errors: Vec<f64>,
+    /// The columns of each band. Only the first has its band until [`Tiles::complete`].
+    spans: Vec<Range<usize>>,
+    bands: Vec<Band>,
 }
 
-/// A run of slots: the rows' distinct values in each, and the lines that each row adds.
-#[derive(Default)]
-struct Segment {
-    first: usize,
-    values: Vec<Vec<(f64, f64)>>,
-    terms: Terms,
+/// The scores of up to [`LANES`] rows against some columns.
+pub struct Tile<'a> {
+    pub rows: Range<usize>,
+    pub columns: Range<usize>,
+    /// What each column shares with the rows. It is exactly 0 if they have no feature in common.
+    pub sums: &'a [Line],
+    band: &'a Band,
+    bases: &'a [Line],
+    row_errors: Line,
+    factor: f64,
+    ceiling: f64,
 }
 
-fn f(t: f64) -> f64 {
-    t * t.ln()
+impl Tile<'_> {
+    /// The scores of the column at `offset`, and the most by which they miss the canonical ones.
+    #[inline(always)]
+    pub fn scores<S: Simd>(&self, simd: S, offset: usize) -> (Wide<S>, Wide<S>) {
+        let bases = Wide(simd, self.bases[usize::from(self.band.base_of[offset])]);
+        let scores = (bases - Wide(simd, self.sums[offset])) * self.factor;
+        (
+            scores.min(Wide::splat(simd, self.ceiling)),
+            Wide(simd, self.row_errors) + self.band.errors[offset],
+        )
+    }
+
+    /// The same for one row.
+    #[inline]
+    pub fn score(&self, lane: usize, offset: usize) -> (f64, f64) {
+        let base = self.bases[usize::from(self.band.base_of[offset])][lane];
+        (
+            ((base - self.sums[offset][lane]) * self.factor).min(self.ceiling),
+            self.row_errors[lane] + self.band.errors[offset],
+        )
+    }
+}
+
+/// Room to work out one tile after another.
+struct Room {
+    sums: Aligned<f64>,
+    table: Aligned<f64>,
+    /// The rows' values of each common feature and then their bases, and t·log t of those.
+    common: Vec<Line>,
+    entropies: Vec<Line>,
+    joined: Vec<f64>,
 }
 
 impl<'a> Tiles<'a> {
-    /// Prepares these sequences as columns.
-    pub fn new(score: &'a dyn Additive, columns: &[u32], run: &Run) -> Result<Self> {
-        let layout = Layout::new(columns, &|sequence, out| score.features(sequence, out), run)?;
-        let mut bases = filled([0.0; PANEL], columns.len().div_ceil(PANEL))?;
-        let mut errors = filled(0.0, columns.len())?;
-        for (index, &sequence) in columns.iter().enumerate() {
-            (bases[index / PANEL][index % PANEL], errors[index]) = score.terms(sequence);
-        }
+    /// Starts to prepare these sequences as columns: enough to tell what the rest would cost.
+    pub fn new(score: &'a dyn Additive, columns: &[u32]) -> Result<Self> {
+        let most = (BAND_ENTRIES / score.mean_size().max(1)).clamp(LEAST_COLUMNS, MOST_COLUMNS);
+        let spans: Vec<_> = Run::serial().pieces(columns.len(), most);
+        let first = spans.first().map_or(&[][..], |span| &columns[span.clone()]);
         Ok(Self {
             score,
-            layout,
-            bases,
-            errors,
+            bands: vec![Band::new(score, first)?],
+            spans,
         })
     }
 
-    /// Hands `visit` each panel's first column and the scores of all `rows` against the panel.
+    /// Prepares the rest of the same `columns`.
+    pub fn complete(&mut self, columns: &[u32], run: &Run) -> Result<()> {
+        let rest = self.spans.iter().skip(self.bands.len()).cloned().collect();
+        let bands = run.each(rest, |span| Band::new(self.score, &columns[span]))?;
+        self.bands.extend(bands);
+        Ok(())
+    }
+
+    /// What a pair costs.
+    pub fn costs(&self) -> Costs {
+        self.bands[0].costs()
+    }
+
+    /// Hands `visit` tiles that cover all `rows` against all columns.
     pub fn fill(
         &self,
         rows: &[u32],
         run: &Run,
-        mut visit: impl FnMut(usize, &[Line]) -> Result<()>,
+        mut visit: impl FnMut(&Tile) -> Result<()>,
     ) -> Result<()> {
-        let form = self.score.form();
-        let (segments, mut cursors) = self.plan(rows);
-        let bases: Vec<f64> = rows.iter().map(|&row| self.score.terms(row).0).collect();
-        let (mut totals, mut total_lines) = (Vec::<(f64, f64)>::new(), Vec::new());
-        for equal in bases.chunk_by(|a, b| a == b) {
-            total_lines.extend(equal.iter().map(|_| totals.len()));
-            totals.push((equal[0], f(equal[0])));
-        }
-        let (mut sums, mut table) = (
-            Aligned::zeros(rows.len() * PANEL)?,
-            Aligned::zeros((TABLE_LINES + rows.len()) * PANEL)?,
-        );
-        let (sums, table) = (
-            sums.as_chunks_mut::<PANEL>().0,
-            table.as_chunks_mut::<PANEL>().0,
-        );
-        for (index, column_bases) in self.bases.iter().enumerate() {
-            run.check()?;
-            let (first, panel) = (
-                index * PANEL,
-                self.layout.panels(index).as_chunks::<PANEL>().0,
-            );
-            sums.fill([0.0; PANEL]);
-            for segment in &segments {
-                let mut lines = &panel[segment.first..];
-                if form != Form::Product {
-                    let mut built = 0;
-                    for (values, line) in segment.values.iter().zip(lines) {
-                        entropy_lines(values, line, &mut table[built..]);
-                        built += values.len();
-                    }
-                    lines = table;
-                }
-                add_lines(lines, &segment.terms, sums);
+        let features = |&row: &u32| {
+            let mut features = Vec::new();
+            self.score.features(row, &mut features);
+            features
+        };
+        let features: Vec<_> = rows.iter().map(features).collect();
+        let terms: Vec<_> = rows.iter().map(|&row| self.score.terms(row)).collect();
+        let (factor, ceiling) = match self.score.form() {
+            Form::Entropy { factor, ceiling } => (factor, ceiling),
+            Form::Product => (1.0, f64::INFINITY),
+        };
+        let lines = self.bands.iter().map(Band::lines).max().unwrap_or(0);
+        let mut room = Room {
+            sums: Aligned::zeros(self.bands[0].errors.len() * LANES)?,
+            table: Aligned::zeros(lines * LANES)?,
+            common: Vec::new(),
+            entropies: Vec::new(),
+            joined: Vec::new(),
+        };
+        for (band, columns) in self.bands.iter().zip(&self.spans) {
+            for rows in ranges(0..rows.len(), LANES) {
+                run.check()?;
+                let terms = |lane| *terms[rows.clone()].get(lane).unwrap_or(&(0.0, 0.0));
+                let bases = from_fn(|lane| terms(lane).0);
+                let tabled = self.score.form() != Form::Product;
+                let (sums, bases) = room.add_up(band, &features[rows.clone()], bases, tabled);
+                visit(&Tile {
+                    rows: rows.clone(),
+                    columns: columns.clone(),
+                    sums,
+                    band,
+                    bases,
+                    row_errors: from_fn(|lane| terms(lane).1),
+                    factor,
+                    ceiling,
+                })?;
             }
-            for (sums, cursors) in sums.iter_mut().zip(&mut cursors) {
-                for cursor in cursors {
-                    let a = cursor.value;
-                    cursor.advance(first + PANEL, |column, b| {
-                        sums[column - first] += if form == Form::Product {
-                            a * b
-                        } else {
-                            f(a + b) - f(a) - f(b)
-                        };
-                    });
-                }
-            }
-            if let Form::Entropy { factor, ceiling } = form {
-                entropy_lines(&totals, column_bases, table);
-                dispatch(
-                    #[inline(always)]
-                    || {
-                        for (sums, &line) in sums.iter_mut().zip(&total_lines) {
-                            for (sum, total) in sums.iter_mut().zip(&table[line]) {
-                                let score = factor * (total - *sum);
-                                *sum = if score < ceiling { score } else { ceiling };
-                            }
-                        }
-                    },
-                );
-            } else {
-                for (sums, base) in sums.iter_mut().zip(&bases) {
-                    *sums = std::array::from_fn(|lane| base + column_bases[lane] - sums[lane]);
-                }
-            }
-            visit(first, sums)?;
         }
         Ok(())
     }
+}
 
-    /// Works out which lines each row adds, and finds its rare features.
-    fn plan(&self, rows: &[u32]) -> (Vec<Segment>, Vec<Vec<Cursor<'_, f64>>>) {
-        let (mut by_slot, mut features) = (vec![Vec::new(); self.layout.slots()], Vec::new());
-        let cursors = rows.iter().enumerate().map(|(row, &sequence)| {
-            features.clear();
-            self.score.features(sequence, &mut features);
-            self.layout
-                .split(&features, |slot, value| by_slot[slot].push((row, value)))
-        });
-        let cursors = cursors.collect();
-        let tabled = self.score.form() != Form::Product;
-        let (mut segments, mut segment, mut lines) = (Vec::new(), Segment::default(), 0);
-        let (mut terms, mut known) = (vec![Vec::new(); rows.len()], FxHashMap::default());
-        for (slot, entries) in by_slot.iter().enumerate() {
-            let mut values = Vec::new();
-            known.clear();
-            for &(row, value) in entries {
-                let line = || {
-                    values.push((value, f(value)));
-                    lines + values.len() - 1
-                };
-                let line = if tabled {
-                    *known.entry(value.to_bits()).or_insert_with(line)
-                } else {
-                    lines
-                };
-                terms[row].push((line as u16, value));
-            }
-            lines += if tabled { values.len() } else { 1 };
-            segment.values.push(values);
-            if lines >= TABLE_LINES || slot + 1 == by_slot.len() {
-                for terms in &mut terms {
-                    let Terms {
-                        lines,
-                        factors,
-                        ends,
-                    } = &mut segment.terms;
-                    lines.extend(terms.iter().map(|term| term.0));
-                    factors.extend(terms.drain(..).filter(|_| !tabled).map(|term| term.1));
-                    ends.push(lines.len());
+impl Room {
+    /// What each column shares with the `rows`, and the lines of the band's bases with theirs.
+    fn add_up(
+        &mut self,
+        band: &Band,
+        rows: &[Vec<(u64, f64)>],
+        bases: Line,
+        tabled: bool,
+    ) -> (&[Line], &[Line]) {
+        let sums = &mut self.sums.as_chunks_mut::<LANES>().0[..band.errors.len()];
+        let table = self.table.as_chunks_mut::<LANES>().0;
+        sums.fill([0.0; LANES]);
+        self.common.clear();
+        self.common.resize(band.slots.len(), [0.0; LANES]);
+        self.common.push(bases);
+        let mut rare = Vec::new();
+        for (lane, features) in rows.iter().enumerate() {
+            rare.clear();
+            for &(feature, a) in features {
+                match band
+                    .features
+                    .get(&feature)
+                    .map(|own| (&own.place, &own.values))
+                {
+                    Some((&Place::Slot(slot), _)) => self.common[slot][lane] = a,
+                    Some((Place::Postings(postings), values)) => {
+                        rare.push((a, values.clone(), &band.postings[postings.clone()]))
+                    }
+                    None => {}
                 }
-                segments.push(std::mem::take(&mut segment));
-                (segment.first, lines) = (slot + 1, 0);
+            }
+            add_rare(band, &rare, tabled, &mut self.joined, |column, value| {
+                sums[column][lane] += value
+            });
+        }
+        if tabled {
+            self.entropies.clone_from(&self.common);
+            x_log_x(self.entropies.as_flattened_mut());
+        }
+        let of = |slot: usize| (&self.common[slot], &self.entropies[slot]);
+        for segment in &band.segments {
+            let mut built = 1;
+            for slot in segment.slots.clone() {
+                if tabled {
+                    entropy_lines(
+                        of(slot),
+                        band.values(&band.slots[slot]),
+                        &mut table[built..],
+                    );
+                } else {
+                    table[built] = self.common[slot];
+                }
+                built += band.slots[slot].len().max(1);
+            }
+            add_lines(table, &segment.terms, sums);
+        }
+        let lines = &mut table[1..];
+        if tabled {
+            entropy_lines(of(band.slots.len()), band.values(&band.bases), lines);
+        } else {
+            for (line, other) in lines.iter_mut().zip(&band.values[band.bases.clone()]) {
+                *line = bases.map(|own| own + other);
             }
         }
-        (segments, cursors)
+        (sums, lines)
+    }
+}
+
+/// A row's value of a rare feature, the band's values of it, and its postings.
+type Rare<'a> = (f64, Range<usize>, &'a [(u16, u16)]);
+
+/// Hands `add` what each column shares with one row in each of its `rare` features.
+fn add_rare(
+    band: &Band,
+    rare: &[Rare],
+    tabled: bool,
+    joined: &mut Vec<f64>,
+    mut add: impl FnMut(usize, f64),
+) {
+    // All the row's logarithms are taken at once, since a feature alone would not fill a vector.
+    joined.clear();
+    for (a, values, _) in rare {
+        let values = band.values[values.clone()].iter();
+        joined.push(*a);
+        joined.extend(values.map(|b| if tabled { a + b } else { a * b }));
+    }
+    if tabled {
+        x_log_x(joined);
+    }
+    let mut start = 0;
+    for (a, values, postings) in rare {
+        let (f_a, own) = (joined[start], &mut joined[start + 1..][..values.len()]);
+        if tabled {
+            let (others, entropies) = band.values(values);
+            for ((h, &b), f_b) in own.iter_mut().zip(others).zip(entropies) {
+                *h = (*h - f_b - f_a).max(a.min(b));
+            }
+        }
+        for &(column, value) in *postings {
+            add(usize::from(column), own[usize::from(value)]);
+        }
+        start += 1 + values.len();
     }
 }
 
 impl Bounds for Tiles<'_> {
-    fn group(&self) -> usize {
-        (GROUP_FEATURES / self.layout.slots().max(1)).clamp(32, GROUP_ROWS)
+    fn group(&self) -> (usize, usize) {
+        (LANES, GROUP_ROWS)
     }
 
     fn cost(&self) -> f64 {
-        3.0 + 0.3 * self.layout.slots() as f64
+        self.costs().tile
     }
 
     fn sweep(&self, scans: &mut [Scan], context: &Context) -> Result<()> {
         let rows: Vec<u32> = scans.iter().map(|scan| scan.item.sequence).collect();
-        let errors: Vec<f64> = rows.iter().map(|&row| self.score.terms(row).1).collect();
-        self.fill(&rows, context.run, |first, lines| {
-            let (mut prices, mut lifts) = ([f64::INFINITY; PANEL], [0.0; PANEL]);
-            for (lane, column) in context.columns[first..].iter().take(PANEL).enumerate() {
-                (prices[lane], lifts[lane]) = (column.price, column.shift);
-            }
-            let others = &self.errors[first..];
-            let other = others.iter().take(PANEL).copied().fold(0.0, f64::max);
-            for ((scan, line), own) in scans.iter_mut().zip(lines).zip(&errors) {
-                // The value that `offer` would work out, in a loop that most lines never leave.
-                let (reach, shift) = (scan.reach().0, scan.item.shift);
-                let near = |lane: usize| {
-                    line[lane] - (own + other) - (shift + lifts[lane]) + prices[lane] <= reach
-                };
-                if (0..PANEL).fold(false, |any, lane| any | near(lane)) {
-                    for lane in (0..PANEL.min(others.len())).filter(|&lane| near(lane)) {
-                        scan.offer(first + lane, line[lane] - (own + others[lane]), context)?;
-                    }
-                }
-            }
-            Ok(())
+        self.fill(&rows, context.run, |tile| {
+            offer(tile, &mut scans[tile.rows.clone()], context)
         })
+    }
+}
+
+/// Offers each of the tile's rows the columns within its reach.
+fn offer(tile: &Tile, scans: &mut [Scan], context: &Context) -> Result<()> {
+    let columns = &context.columns[tile.columns.clone()];
+    let shifts: Line = from_fn(|lane| scans.get(lane).map_or(0.0, |scan| scan.item.shift));
+    let reach = |lane| {
+        scans
+            .get(lane)
+            .map_or(f64::NEG_INFINITY, |scan: &Scan| scan.reach().0)
+    };
+    let (mut reaches, mut start): (Line, _) = (from_fn(reach), 0);
+    while let Some((offset, lanes)) = next_within(tile, columns, start, &shifts, &reaches) {
+        for lane in bits(lanes) {
+            let (scan, (score, error)) = (&mut scans[lane], tile.score(lane, offset));
+            // An exact bound lets the order of the columns settle a tie without scoring it.
+            let apart = || {
+                context
+                    .score
+                    .apart(scan.item.sequence, columns[offset].sequence)
+            };
+            let exact = (tile.sums[offset][lane] == 0.0).then(apart).flatten();
+            let (low, high) = exact.map_or((score - error, score + error), |exact| (exact, exact));
+            scan.offer_between(tile.columns.start + offset, low, high, context)?;
+            reaches[lane] = scan.reach().0;
+        }
+        start = offset + 1;
+    }
+    Ok(())
+}
+
+kernel! {
+    /// The first of the `columns` from `start` on that is within a row's reach, and a bit for each
+    /// such row. The value is the one that [`Scan::offer`] would work out.
+    fn next_within<'a>(
+        simd: S, tile: &'a Tile<'a>, columns: &'a [Item], start: usize, shifts: &'a Line, reaches: &'a Line,
+    ) -> Option<(usize, u32)> {
+        let (shifts, reaches) = (Wide(simd, *shifts), Wide(simd, *reaches));
+        for (offset, column) in columns.iter().enumerate().skip(start) {
+            let (scores, errors) = tile.scores(simd, offset);
+            let excess = scores - errors - (shifts + column.shift) + column.price - reaches;
+            if excess.least() <= 0.0 {
+                let bit = |lane: usize| u32::from(excess.1[lane] <= 0.0) << lane;
+                return Some((offset, (0..LANES).map(bit).sum()));
+            }
+        }
+        None
     }
 }

@@ -41,16 +41,6 @@ fn nearest_exponent(bits: u64) -> u64 {
     (bits + (1f64.to_bits() - FRAC_1_SQRT_2.to_bits())) >> 52
 }
 
-/// 2ᵏ and k, such that the positive normal `x`/2ᵏ lies in [√½, √2).
-#[inline(always)]
-pub fn nearest_power(x: f64) -> (f64, f64) {
-    let exponent = nearest_exponent(x.to_bits());
-    (
-        f64::from_bits(exponent << 52),
-        f64::from_bits(exponent | ROUNDER.to_bits()) - (ROUNDER + 1023.0),
-    )
-}
-
 /// One native vector of doubles.
 #[derive(Clone, Copy)]
 pub struct Lanes<S: Simd>(pub S, pub S::f64s);
@@ -97,6 +87,23 @@ impl<S: Simd> Lanes<S> {
         self.0.reduce_sum_f64s(self.1)
     }
 
+    /// `then` in the lanes where this is 0, and `otherwise` in the rest.
+    #[inline(always)]
+    pub fn if_zero(self, then: Self, otherwise: Self) -> Self {
+        let zeros = self.0.equal_f64s(self.1, self.0.splat_f64s(0.0));
+        Self(self.0, self.0.select_f64s(zeros, then.1, otherwise.1))
+    }
+
+    /// 2ᵏ and k, such that the positive normal x/2ᵏ lies in [√½, √2).
+    #[inline(always)]
+    pub fn nearest_power(self) -> (Self, Self) {
+        let exponent = self.map_bits(nearest_exponent);
+        (
+            exponent.map_bits(|bits| bits << 52),
+            exponent.map_bits(|bits| bits | ROUNDER.to_bits()) - (ROUNDER + 1023.0),
+        )
+    }
+
     /// Applies `change` to each lane's bits. The compiler turns the loop into vector instructions.
     #[inline(always)]
     fn map_bits(mut self, change: impl Fn(u64) -> u64) -> Self {
@@ -139,9 +146,8 @@ impl<S: Simd> Lanes<S> {
         let simd = x[0].0;
         let (mut wholes, mut z, mut series) = (x, x, [Self::splat(simd, ATANH[0]); N]);
         for ((&x, whole), z) in x.iter().zip(&mut wholes).zip(&mut z) {
-            let exponent = x.at_least(1e-100).map_bits(nearest_exponent);
-            let power = exponent.map_bits(|bits| bits << 52);
-            *whole = exponent.map_bits(|bits| bits | ROUNDER.to_bits()) - (ROUNDER + 1023.0);
+            let power;
+            (power, *whole) = x.at_least(1e-100).nearest_power();
             *z = (x - power) / (x + power);
         }
         for &coefficient in &ATANH[1..] {

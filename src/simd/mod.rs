@@ -6,6 +6,7 @@
 mod aligned;
 mod gaussian;
 mod lanes;
+mod line;
 mod product;
 mod table;
 
@@ -15,10 +16,11 @@ pub use aligned::Aligned;
 pub use gaussian::{
     NODES, POWERS, Points, REACH, add_scaled, bell_sum, kernel_at, kernel_sum, series_sum,
 };
-pub use lanes::{ATANH, nearest_power};
-pub use product::{Columns, PANEL, STRIP, multiply, passing};
+pub use lanes::{ATANH, Lanes};
+pub use line::{LANES, Line, Wide};
+pub use product::{Columns, PANEL, Rows, STRIP, multiply, passing};
 use pulp::{Arch, WithSimd};
-pub use table::{Line, Terms, add_lines, dot, entropy_lines};
+pub use table::{QUAD, Terms, add_lines, dot, entropy_lines, x_log_x};
 
 use crate::error::{Error, Result};
 
@@ -73,7 +75,7 @@ pub fn force_level(level: Option<&str>) -> Result<()> {
 }
 
 #[inline(always)]
-fn run<K: WithSimd>(kernel: K) -> K::Output {
+pub(crate) fn run<K: WithSimd>(kernel: K) -> K::Output {
     let forced = LEVELS
         .get(usize::from(FORCED.load(Relaxed)))
         .and_then(|(_, detect)| detect());
@@ -118,4 +120,4 @@ macro_rules! kernel {
         }
     };
 }
-use kernel;
+pub(crate) use kernel;

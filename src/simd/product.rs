@@ -65,43 +65,35 @@ pub struct Columns<'a> {
     pub lifts: &'a [f32],
 }
 
-#[inline(always)]
-fn bound<S: Simd>(simd: S, row: [S::f32s; 2], column: [S::f32s; 3], dot: S::f32s) -> S::f32s {
-    let gap = simd.sub_f32s(simd.add_f32s(row[0], column[0]), dot);
-    simd.sub_f32s(
-        simd.mul_f32s(simd.min_f32s(row[1], column[1]), gap),
-        column[2],
-    )
+/// What the test needs of the rows of a strip.
+#[derive(Clone, Copy, Default)]
+pub struct Rows {
+    pub bases: [f32; STRIP],
+    pub weights: [f32; STRIP],
+    pub cuts: [f32; STRIP],
 }
 
 kernel! {
-    /// Appends each j with min(weight, weightⱼ)·(base + baseⱼ − dotⱼ) − liftⱼ ≤ cut to `found`.
-    ///
-    /// `bounds` is room for the left-hand sides.
+    /// Sets bit i of `flags[j]` to whether min(weightᵢ, weightⱼ)·(baseᵢ + baseⱼ − dotᵢⱼ) − liftⱼ ≤ cutᵢ.
     pub fn passing<'a>(
-        simd: S, dots: &'a [f32], columns: Columns<'a>, row: (f32, f32), cut: f32,
-        bounds: &'a mut [f32], found: &'a mut Vec<u32>,
+        simd: S, dots: &'a [f32], rows: &'a Rows, columns: Columns<'a>, flags: &'a mut [u32],
     ) -> () {
-        let (row, bounds) = ([simd.splat_f32s(row.0), simd.splat_f32s(row.1)], &mut bounds[..dots.len()]);
-        let vectors = |values| S::as_simd_f32s(values).0;
-        let terms = vectors(columns.bases).iter().zip(vectors(columns.weights)).zip(vectors(columns.lifts));
-        let mut least = simd.splat_f32s(f32::INFINITY);
-        for ((((&base, &weight), &lift), &dot), out) in terms.zip(vectors(dots)).zip(S::as_mut_simd_f32s(bounds).0) {
-            *out = bound(simd, row, [base, weight, lift], dot);
-            least = simd.min_f32s(least, *out);
-        }
-        // Few columns pass, so only the lanes that hold one are looked through.
-        let mut lanes = 0u32;
-        for (lane, &least) in pulp::bytemuck::cast_slice::<_, f32>(&[least]).iter().enumerate() {
-            lanes |= u32::from(least <= cut) << lane;
-        }
-        while lanes != 0 {
-            for index in (lanes.trailing_zeros() as usize..bounds.len()).step_by(S::F32_LANES) {
-                if bounds[index] <= cut {
-                    found.push(index as u32);
-                }
+        let flags = S::as_mut_simd_u32s(flags).0;
+        let length = flags.len();
+        let vectors = |values: &'a [f32]| &S::as_simd_f32s(values).0[..length];
+        let (bases, weights, lifts) = (vectors(columns.bases), vectors(columns.weights), vectors(columns.lifts));
+        let dots: [_; STRIP] = std::array::from_fn(|row| vectors(&dots[row * dots.len() / STRIP..]));
+        for at in 0..length {
+            let mut bits = simd.splat_u32s(0);
+            for (row, dots) in dots.iter().enumerate() {
+                let gap = simd.add_f32s(simd.splat_f32s(rows.bases[row]), bases[at]);
+                let gap = simd.sub_f32s(gap, dots[at]);
+                let weight = simd.min_f32s(simd.splat_f32s(rows.weights[row]), weights[at]);
+                let bound = simd.sub_f32s(simd.mul_f32s(weight, gap), lifts[at]);
+                let passes = simd.less_than_or_equal_f32s(bound, simd.splat_f32s(rows.cuts[row]));
+                bits = simd.select_u32s(passes, simd.or_u32s(bits, simd.splat_u32s(1 << row)), bits);
             }
-            lanes &= lanes - 1;
+            flags[at] = bits;
         }
     }
 }

@@ -1,51 +1,47 @@
 //! The double-precision kernels behind whole tiles: build a table of lines, then add lines up.
 
+use super::kernel;
 use super::lanes::Lanes;
-use super::{PANEL, kernel};
+use super::line::{LANES, Line, Wide};
 
-/// One value for each column of a panel.
-pub type Line = [f64; PANEL];
+/// Lines are added in fours, filled up with line 0, which is all zeros.
+pub const QUAD: usize = 4;
 
-/// The lines of a table that each row adds: row i has the entries `ends[i − 1]..ends[i]`.
+/// The lines of a table that each of some sums takes in.
 #[derive(Debug, Default)]
 pub struct Terms {
-    pub lines: Vec<u16>,
+    /// How many quads each sum takes, and how many sums in a row take that many. Grouping them so
+    /// makes the length of the inner loop predictable.
+    pub runs: Vec<(usize, usize)>,
+    pub sums: Vec<u16>,
+    pub lines: Vec<[u16; QUAD]>,
     /// The factor of each line, or nothing if they are all 1.
-    pub factors: Vec<f64>,
-    pub ends: Vec<usize>,
+    pub factors: Vec<[f64; QUAD]>,
 }
 
-/// f(a + b) − `less` − `own` for each b of `right`, with f(t) = t·log t.
-#[inline(always)]
-fn entropy_line<S: pulp::Simd>(
-    simd: S,
-    (a, less): (f64, f64),
-    right: &Line,
-    own: &Line,
-    out: &mut Line,
-) {
-    let fours = |line| S::as_simd_f64s(line).0.as_chunks::<4>().0;
-    let out = S::as_mut_simd_f64s(out).0.as_chunks_mut::<4>().0;
-    for ((out, b), own) in out.iter_mut().zip(fours(right)).zip(fours(own)) {
-        let sums = [
-            Lanes(simd, b[0]) + a,
-            Lanes(simd, b[1]) + a,
-            Lanes(simd, b[2]) + a,
-            Lanes(simd, b[3]) + a,
-        ];
-        for ((out, value), &own) in out.iter_mut().zip(Lanes::x_log_x(sums)).zip(own) {
-            *out = (value - less - Lanes(simd, own)).1;
+kernel! {
+    /// Replaces each t ≥ 0 by f(t) = t·log t.
+    pub fn x_log_x<'a>(simd: S, values: &'a mut [f64]) -> () {
+        let (lines, rest) = values.as_chunks_mut::<LANES>();
+        let (mut last, length) = ([1.0; LANES], rest.len());
+        last[..length].copy_from_slice(rest);
+        for line in lines.iter_mut().chain((length > 0).then_some(&mut last)) {
+            *line = Wide(simd, *line).x_log_x().1;
         }
+        rest.copy_from_slice(&last[..length]);
     }
 }
 
 kernel! {
-    /// Sets `lines[i]` to f(aᵢ + b) − f(aᵢ) − f(b) with f(t) = t·log t, given each aᵢ and f(aᵢ).
-    pub fn entropy_lines<'a>(simd: S, left: &'a [(f64, f64)], right: &'a Line, lines: &'a mut [Line]) -> () {
-        let mut own = [0.0; PANEL];
-        entropy_line(simd, (0.0, 0.0), right, &[0.0; PANEL], &mut own);
-        for (line, &left) in lines.iter_mut().zip(left) {
-            entropy_line(simd, left, right, &own, line);
+    /// Sets `lines[i]` to h(a, bᵢ) = f(a + bᵢ) − f(a) − f(bᵢ), given a and b with their f.
+    ///
+    /// It is kept from rounding below min(a, bᵢ), so it is 0 only where a is.
+    pub fn entropy_lines<'a>(
+        simd: S, a: (&'a Line, &'a Line), b: (&'a [f64], &'a [f64]), lines: &'a mut [Line],
+    ) -> () {
+        let (a, f_a) = (Wide(simd, *a.0), Wide(simd, *a.1));
+        for (line, (&b, &f_b)) in lines.iter_mut().zip(b.0.iter().zip(b.1)) {
+            *line = ((a + b).x_log_x() - f_b - f_a).max(a.min(Wide::splat(simd, b))).1;
         }
     }
 }
@@ -53,18 +49,29 @@ kernel! {
 kernel! {
     /// Adds to each of `sums` its lines of the `table`.
     pub fn add_lines<'a>(simd: S, table: &'a [Line], terms: &'a Terms, sums: &'a mut [Line]) -> () {
-        let mut start = 0;
-        for (target, &end) in sums.iter_mut().zip(&terms.ends) {
-            let mut sum = *target;
-            for (index, &line) in (start..).zip(&terms.lines[start..end]) {
-                let factor = simd.splat_f64s(terms.factors.get(index).map_or(1.0, |factor| *factor));
-                let line = S::as_simd_f64s(&table[usize::from(line)]).0;
-                for (sum, &value) in S::as_mut_simd_f64s(&mut sum).0.iter_mut().zip(line) {
-                    *sum = simd.mul_add_e_f64s(factor, value, *sum);
+        let line = |index: u16| Wide(simd, table[usize::from(index)]);
+        let (mut start, mut targets) = (0, &terms.sums[..]);
+        for &(quads, count) in &terms.runs {
+            let span = start..start + quads * count;
+            let run = targets.iter().zip(terms.lines[span.clone()].chunks_exact(quads));
+            if let Some(factors) = terms.factors.get(span.clone()) {
+                for ((&target, lines), factors) in run.zip(factors.chunks_exact(quads)) {
+                    let mut sum = Wide(simd, sums[usize::from(target)]);
+                    for (&[a, b, c, d], &[w, x, y, z]) in lines.iter().zip(factors) {
+                        sum = sum + ((line(a) * w + line(b) * x) + (line(c) * y + line(d) * z));
+                    }
+                    sums[usize::from(target)] = sum.1;
+                }
+            } else {
+                for (&target, lines) in run {
+                    let mut sum = Wide(simd, sums[usize::from(target)]);
+                    for &[a, b, c, d] in lines {
+                        sum = sum + ((line(a) + line(b)) + (line(c) + line(d)));
+                    }
+                    sums[usize::from(target)] = sum.1;
                 }
             }
-            *target = sum;
-            start = end;
+            (start, targets) = (span.end, &targets[count..]);
         }
     }
 }
