@@ -1,6 +1,6 @@
 //! Solving each block alone, where the blocks do not compete for a number of pairs.
 
-use super::balanced;
+use super::balanced::{self, Start};
 use super::flow::{Goal, Graph, Solution};
 use super::frontier::Ranks;
 use crate::error::Result;
@@ -12,7 +12,7 @@ pub fn solve(
     graph: Graph,
     blocks: &[Ranks],
     goal: Goal,
-    before: Option<&Solution>,
+    before: Option<Start>,
     run: &Run,
 ) -> Result<Solution> {
     let (starts, mut places) = (graph.starts(), vec![0; graph.demand.len()]);
@@ -45,7 +45,14 @@ pub fn solve(
             }
             threshold => threshold,
         };
-        let prices = before.map(|before| (pick(&before.prices, columns), before.level));
+        let own = before.map(|before| {
+            let flow = rows.iter().flat_map(|&row| &before.flow[own_edges(row)]);
+            (
+                pick(before.prices, columns),
+                flow.copied().collect::<Vec<_>>(),
+                before.level,
+            )
+        });
         balanced::solve(
             Graph {
                 edges: &edges,
@@ -53,7 +60,11 @@ pub fn solve(
                 demand: &demand,
             },
             goal,
-            prices.as_ref().map(|(prices, level)| (&prices[..], *level)),
+            own.as_ref().map(|(prices, flow, level)| Start {
+                prices,
+                flow,
+                level: *level,
+            }),
             run,
         )
     })?;

@@ -8,6 +8,7 @@
 use std::cell::LazyCell;
 
 use super::flow::{self, Goal, Graph, Solution};
+use super::paths::Paths;
 use super::scaling::Scaling;
 use crate::error::Result;
 use crate::run::Run;
@@ -16,19 +17,25 @@ use crate::search::Edge;
 /// Ordinary problems visit each edge fewer times than this.
 const PLAIN_EFFORT: usize = 8;
 
-/// The optimum, perhaps from the prices and the level of one `before`. The edges must allow the goal.
+/// Shortest paths make this many visits to an edge in the time that the forest makes one.
+const PATH_VISITS: usize = 8;
+
+/// An optimum on fewer edges, with its flow laid out for the present ones.
+#[derive(Clone, Copy)]
+pub struct Start<'a> {
+    pub prices: &'a [f64],
+    pub flow: &'a [u32],
+    pub level: f64,
+}
+
+/// The optimum, perhaps from one `before`. The edges must allow the goal.
 ///
 /// Each start is slow on some kind of problem, so they take turns, with ever more effort.
-pub fn solve(
-    graph: Graph,
-    goal: Goal,
-    before: Option<(&[f64], f64)>,
-    run: &Run,
-) -> Result<Solution> {
+pub fn solve(graph: Graph, goal: Goal, before: Option<Start>, run: &Run) -> Result<Solution> {
     let balanced = LazyCell::new(|| Balanced::new(graph, goal));
     let quick = match before.filter(|_| !graph.edges.is_empty()) {
         None => flow::solve(graph, goal, None, PLAIN_EFFORT, run)?,
-        Some((prices, level)) => balanced.resume(prices, level, run)?,
+        Some(start) => balanced.resume(start, run)?,
     };
     if let Some(solution) = quick {
         return Ok(solution);
@@ -36,7 +43,7 @@ pub fn solve(
     let (mut scaling, mut effort) = (Scaling::new(balanced.graph()), 2 * PLAIN_EFFORT);
     loop {
         effort = effort.saturating_mul(3);
-        let found = match balanced.solve_from(scaling.refine(run)?, effort, run)? {
+        let found = match balanced.solve_from(scaling.refine(run)?, &[], effort, run)? {
             None => flow::solve(graph, goal, None, effort, run)?,
             found => found,
         };
@@ -119,16 +126,51 @@ impl<'a> Balanced<'a> {
         }
     }
 
-    fn resume(&self, prices: &[f64], level: f64, run: &Run) -> Result<Option<Solution>> {
-        let mut prices = prices.to_vec();
-        prices.resize(self.demand.len(), level - self.alone);
-        self.solve_from(&prices, PLAIN_EFFORT, run)
+    fn is_real(&self, edge: &Edge) -> bool {
+        (edge.row as usize) < self.real.supply.len()
+            && (edge.column as usize) < self.real.demand.len()
     }
 
-    fn solve_from(&self, prices: &[f64], effort: usize, run: &Run) -> Result<Option<Solution>> {
+    /// What the `flow` on the real edges leaves of each supply and demand.
+    fn left_by(&self, flow: &[u32]) -> (Vec<u32>, Vec<u32>) {
+        let (mut supply, mut demand) = (self.real.supply.to_vec(), self.real.demand.to_vec());
+        for (edge, flow) in self.real.edges.iter().zip(flow) {
+            supply[edge.row as usize] -= flow;
+            demand[edge.column as usize] -= flow;
+        }
+        (supply, demand)
+    }
+
+    fn resume(&self, start: Start, run: &Run) -> Result<Option<Solution>> {
+        let mut prices = start.prices.to_vec();
+        prices.resize(self.demand.len(), start.level - self.alone);
+        let ((supply, demand), mut real) = (self.left_by(start.flow), start.flow.iter());
+        let carried = |edge: &Edge| match (
+            supply.get(edge.row as usize),
+            demand.get(edge.column as usize),
+        ) {
+            (Some(_), Some(_)) => real.next().copied().unwrap_or(0),
+            (Some(&left), None) | (None, Some(&left)) => left,
+            (None, None) => start.flow.iter().sum(),
+        };
+        let flow: Vec<u32> = self.edges.iter().map(carried).collect();
+        self.solve_from(&prices, &flow, PLAIN_EFFORT, run)
+    }
+
+    fn solve_from(
+        &self,
+        prices: &[f64],
+        flow: &[u32],
+        effort: usize,
+        run: &Run,
+    ) -> Result<Option<Solution>> {
         let all = Goal::Pairs(self.supply.iter().map(|&supply| supply as usize).sum());
-        Ok(flow::solve(self.graph(), all, Some(prices), effort, run)?
-            .map(|whole| self.without_spares(whole)))
+        let mut paths = Paths::new(self.graph(), prices, flow);
+        let whole = match paths.solve(effort.saturating_mul(PATH_VISITS), run)? {
+            None => flow::solve(self.graph(), all, Some(&paths.prices()), effort, run)?,
+            found => found,
+        };
+        Ok(whole.map(|whole| self.without_spares(whole)))
     }
 
     fn without_spares(
@@ -166,19 +208,14 @@ impl<'a> Balanced<'a> {
         duals
             .iter_mut()
             .for_each(|dual| *dual = dual.min(self.ceiling));
-        let is_real = |edge: &Edge| (edge.row as usize) < rows && (edge.column as usize) < columns;
         let flow: Vec<u32> = self
             .edges
             .iter()
             .zip(flow)
-            .filter(|used| is_real(used.0))
+            .filter(|used| self.is_real(used.0))
             .map(|used| used.1)
             .collect();
-        let (mut supply, mut demand) = (self.real.supply.to_vec(), self.real.demand.to_vec());
-        for (edge, flow) in self.real.edges.iter().zip(&flow) {
-            supply[edge.row as usize] -= flow;
-            demand[edge.column as usize] -= flow;
-        }
+        let (supply, demand) = self.left_by(&flow);
         Solution {
             flow,
             supply,
@@ -265,11 +302,22 @@ mod tests {
                 assert_certified(
                     graph,
                     goal,
-                    &solve(graph, goal, Some((&plain.prices, plain.level)), &run).unwrap(),
+                    &solve(
+                        graph,
+                        goal,
+                        Some(Start {
+                            prices: &plain.prices,
+                            flow: &plain.flow,
+                            level: plain.level,
+                        }),
+                        &run,
+                    )
+                    .unwrap(),
                 );
                 let balanced = Balanced::new(graph, goal);
                 let mut scaling = Scaling::new(balanced.graph());
-                let scaled = balanced.solve_from(scaling.refine(&run).unwrap(), usize::MAX, &run);
+                let scaled =
+                    balanced.solve_from(scaling.refine(&run).unwrap(), &[], usize::MAX, &run);
                 assert_certified(graph, goal, &scaled.unwrap().unwrap());
             }
         }

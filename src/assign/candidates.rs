@@ -6,6 +6,7 @@
 
 use rustc_hash::FxHashSet;
 
+use super::balanced::Start;
 use super::flow::{Goal, Graph, Solution};
 use super::frontier::{Doubts, Frontier, Ranks};
 use super::ties::tied;
@@ -94,6 +95,7 @@ impl Problem<'_> {
         let (mut least_quota, mut before) = (FIRST_QUOTA, None);
         loop {
             let mut solution = self.solve_on(&known, before.as_ref())?;
+            let used = in_use(&known, &solution.flow);
             let (Solution { duals, prices, .. }, tolerance) = (&solution, tolerance(&solution));
             let Doubts { whole, partial } = frontier.doubts(self.blocks, duals, prices, tolerance);
             let rows: usize = whole.iter().map(|ranks| ranks[0].len()).sum();
@@ -115,12 +117,13 @@ impl Problem<'_> {
                 .filter(|edge| edge.value < duals[edge.row as usize] - tolerance)
                 .count();
             if broken == 0 {
-                solution.flow = carried_over(&known, &found, solution.flow);
+                solution.flow = laid_out(&known, &used);
                 return Ok((self.links(known, &mut solution, tolerance), solution.level));
             }
             if 2 * broken > quota * rows && 2 * rows > duals.len() {
                 self.spread(&mut known, &solution, &whole, quota)?;
             }
+            solution.flow = laid_out(&known, &used);
             (least_quota, before) = (MOST_QUOTA.min(least_quota + 2), Some(solution));
         }
     }
@@ -131,17 +134,17 @@ impl Problem<'_> {
             supply: self.sizes[0],
             demand: self.sizes[1],
         };
+        let before = before.map(|before| Start {
+            prices: &before.prices,
+            flow: &before.flow,
+            level: before.level,
+        });
         if self.blocks.len() > 1
             && !matches!(self.goal, Goal::Pairs(pairs) if pairs < self.possible)
         {
             return apart::solve(graph, self.blocks, self.goal, before, self.run);
         }
-        balanced::solve(
-            graph,
-            self.goal,
-            before.map(|before| (&before.prices[..], before.level)),
-            self.run,
-        )
+        balanced::solve(graph, self.goal, before, self.run)
     }
 
     fn links(&self, known: Vec<Edge>, solution: &mut Solution, tolerance: f64) -> Vec<Link> {
@@ -274,15 +277,15 @@ fn tolerance(solution: &Solution) -> f64 {
             .fold(0.0, |largest, value| value.abs().max(largest))
 }
 
-/// The `flow` on the other edges, laid out for `edges` that now include the unused `added`.
-fn carried_over(edges: &[Edge], added: &[Edge], flow: Vec<u32>) -> Vec<u32> {
-    let (mut added, mut flow) = (added.iter().peekable(), flow.into_iter());
-    let carried = |edge| {
-        if added.next_if_eq(&edge).is_some() {
-            0
-        } else {
-            flow.next().unwrap_or(0)
-        }
-    };
-    edges.iter().map(carried).collect()
+/// The `edges` that carry flow, and how much.
+fn in_use(edges: &[Edge], flow: &[u32]) -> Vec<(Edge, u32)> {
+    let all = edges.iter().copied().zip(flow.iter().copied());
+    all.filter(|used| used.1 > 0).collect()
+}
+
+/// The flow on each of the `edges`, of which the `used` ones are some.
+fn laid_out(edges: &[Edge], used: &[(Edge, u32)]) -> Vec<u32> {
+    let mut used = used.iter().peekable();
+    let flow = |edge| used.next_if(|used| used.0 == edge).map_or(0, |used| used.1);
+    edges.iter().copied().map(flow).collect()
 }

@@ -60,7 +60,7 @@ impl Solution {
 }
 
 /// Levels that differ by this share of their terms are the same level.
-const ROUNDING: f64 = 16.0 * f64::EPSILON;
+pub const ROUNDING: f64 = 16.0 * f64::EPSILON;
 
 /// Marks a root, which has no edge to a parent.
 const ROOT: usize = usize::MAX;
@@ -120,9 +120,12 @@ pub struct Graph<'a> {
 impl Graph<'_> {
     /// Where each row's edges start, and where the last row's end.
     pub fn starts(&self) -> Vec<usize> {
-        (0..=self.supply.len() as u32)
-            .map(|row| self.edges.partition_point(|edge| edge.row < row))
-            .collect()
+        let mut starts = vec![0; self.supply.len() + 1];
+        self.edges
+            .iter()
+            .for_each(|edge| starts[edge.row as usize + 1] += 1);
+        (1..starts.len()).for_each(|row| starts[row] += starts[row - 1]);
+        starts
     }
 }
 

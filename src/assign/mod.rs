@@ -6,6 +6,7 @@ mod candidates;
 mod flow;
 mod frontier;
 mod offers;
+mod paths;
 mod scaling;
 mod seeds;
 mod ties;

@@ -122,7 +122,7 @@ impl Score for Divergence {
     }
 
     fn pair_cost(&self) -> f64 {
-        150.0 + 18.0 * self.counts.mean_size()
+        150.0 + 30.0 * self.counts.mean_size()
     }
 
     fn identify(&self, sequence: u32, words: &mut Vec<u64>) {
