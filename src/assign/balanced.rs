@@ -18,7 +18,7 @@ use crate::search::Edge;
 const PLAIN_EFFORT: usize = 8;
 
 /// Shortest paths make this many visits to an edge in the time that the forest makes one.
-const PATH_VISITS: usize = 8;
+const PATH_VISITS: usize = 12;
 
 /// An optimum on fewer edges, with its flow laid out for the present ones.
 #[derive(Clone, Copy)]
@@ -33,9 +33,15 @@ pub struct Start<'a> {
 /// Each start is slow on some kind of problem, so they take turns, with ever more effort.
 pub fn solve(graph: Graph, goal: Goal, before: Option<Start>, run: &Run) -> Result<Solution> {
     let balanced = LazyCell::new(|| Balanced::new(graph, goal));
+    let total = |sizes: &[u32]| sizes.iter().map(|&size| size as usize).sum::<usize>();
+    let complete =
+        matches!(goal, Goal::Pairs(pairs) if [graph.supply, graph.demand].map(total) == [pairs; 2]);
     let quick = match before.filter(|_| !graph.edges.is_empty()) {
-        None => flow::solve(graph, goal, None, PLAIN_EFFORT, run)?,
         Some(start) => balanced.resume(start, run)?,
+        None if complete => {
+            balanced.solve_from(&vec![0.0; graph.demand.len()], &[], PLAIN_EFFORT, run)?
+        }
+        None => flow::solve(graph, goal, None, PLAIN_EFFORT, run)?,
     };
     if let Some(solution) = quick {
         return Ok(solution);
@@ -167,7 +173,10 @@ impl<'a> Balanced<'a> {
         let all = Goal::Pairs(self.supply.iter().map(|&supply| supply as usize).sum());
         let mut paths = Paths::new(self.graph(), prices, flow);
         let whole = match paths.solve(effort.saturating_mul(PATH_VISITS), run)? {
-            None => flow::solve(self.graph(), all, Some(&paths.prices()), effort, run)?,
+            // Each path through a spare node visits all its edges, which the forest does only once.
+            None if self.edges.len() > self.real.edges.len() => {
+                flow::solve(self.graph(), all, Some(&paths.prices()), effort, run)?
+            }
             found => found,
         };
         Ok(whole.map(|whole| self.without_spares(whole)))

@@ -117,6 +117,12 @@ impl<T: Ord> PartialOrd for Key<T> {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
+
+    /// Sorting calls this, and is several times faster if it has no branch.
+    #[inline]
+    fn lt(&self, other: &Self) -> bool {
+        (self.0 < other.0) | ((self.0 == other.0) & (self.1 < other.1))
+    }
 }
 
 impl<T: Ord> Ord for Key<T> {
