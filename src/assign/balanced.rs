@@ -33,7 +33,6 @@ pub struct Start<'a> {
 /// Each start is slow on some kind of problem, so they take turns, with ever more effort.
 pub fn solve(graph: Graph, goal: Goal, before: Option<Start>, run: &Run) -> Result<Solution> {
     let balanced = LazyCell::new(|| Balanced::new(graph, goal));
-    let total = |sizes: &[u32]| sizes.iter().map(|&size| size as usize).sum::<usize>();
     let complete =
         matches!(goal, Goal::Pairs(pairs) if [graph.supply, graph.demand].map(total) == [pairs; 2]);
     let quick = match before.filter(|_| !graph.edges.is_empty()) {
@@ -57,6 +56,10 @@ pub fn solve(graph: Graph, goal: Goal, before: Option<Start>, run: &Run) -> Resu
             return Ok(solution);
         }
     }
+}
+
+fn total(sizes: &[u32]) -> usize {
+    sizes.iter().map(|&size| size as usize).sum()
 }
 
 /// A problem in which every supply and demand must be met.
@@ -170,16 +173,20 @@ impl<'a> Balanced<'a> {
         effort: usize,
         run: &Run,
     ) -> Result<Option<Solution>> {
-        let all = Goal::Pairs(self.supply.iter().map(|&supply| supply as usize).sum());
         let mut paths = Paths::new(self.graph(), prices, flow);
         let whole = match paths.solve(effort.saturating_mul(PATH_VISITS), run)? {
             // Each path through a spare node visits all its edges, which the forest does only once.
             None if self.edges.len() > self.real.edges.len() => {
-                flow::solve(self.graph(), all, Some(&paths.prices()), effort, run)?
+                self.grow_from(&paths.prices(), effort, run)?
             }
             found => found,
         };
         Ok(whole.map(|whole| self.without_spares(whole)))
+    }
+
+    fn grow_from(&self, prices: &[f64], effort: usize, run: &Run) -> Result<Option<Solution>> {
+        let all = Goal::Pairs(total(&self.supply));
+        flow::solve(self.graph(), all, Some(prices), effort, run)
     }
 
     fn without_spares(
@@ -308,22 +315,25 @@ mod tests {
                     .unwrap()
                     .unwrap();
                 assert_certified(graph, goal, &plain);
+                let mut prices = plain.prices;
+                for _ in 0..3 {
+                    let start = Start {
+                        prices: &prices,
+                        flow: &plain.flow,
+                        level: plain.level,
+                    };
+                    assert_certified(graph, goal, &solve(graph, goal, Some(start), &run).unwrap());
+                    prices[random.random_range(..demand.len())] += random.random_range(-1.0..1.0);
+                }
+                assert_certified(graph, goal, &solve(graph, goal, None, &run).unwrap());
+                let balanced = Balanced::new(graph, goal);
+                prices.resize(balanced.demand.len(), 0.3);
+                let grown = balanced.grow_from(&prices, usize::MAX, &run);
                 assert_certified(
                     graph,
                     goal,
-                    &solve(
-                        graph,
-                        goal,
-                        Some(Start {
-                            prices: &plain.prices,
-                            flow: &plain.flow,
-                            level: plain.level,
-                        }),
-                        &run,
-                    )
-                    .unwrap(),
+                    &balanced.without_spares(grown.unwrap().unwrap()),
                 );
-                let balanced = Balanced::new(graph, goal);
                 let mut scaling = Scaling::new(balanced.graph());
                 let scaled =
                     balanced.solve_from(scaling.refine(&run).unwrap(), &[], usize::MAX, &run);
