@@ -5,7 +5,7 @@ use std::array::from_fn;
 use crate::error::Result;
 use crate::run::Run;
 use crate::score::{Additive, Form};
-use crate::search::{Bounds, Item, Local, TILES_BIT, Tile, Tiles};
+use crate::search::{Bounds, Item, Local, TILES_BIT, Tile, Tiles, sequences};
 use crate::simd::{LANES, Line, Wide, kernel};
 
 /// Up to this many pairs are all scored canonically, so that a threshold copied from a small
@@ -47,9 +47,9 @@ fn fill_tiles(
     columns: &[Item],
     run: &Run,
 ) -> Result<()> {
-    let sequences: Vec<u32> = columns.iter().map(|column| column.sequence).collect();
-    let mut tiles = Tiles::new(additive, &sequences)?;
-    tiles.complete(&sequences, run)?;
+    let prepared = sequences(columns);
+    let mut tiles = Tiles::new(additive, &prepared)?;
+    tiles.complete(&prepared, run)?;
     // A product may rightly be near 0, and its error is as small as the canonical one.
     let checked = additive.form() != Form::Product;
     let groups = rows.chunks_mut(tiles.group_size(rows.len(), run));
@@ -88,6 +88,7 @@ kernel! {
                 margins = margins.min(scores - errors * TRUSTED);
             }
             for (lane, (_, out)) in rows.iter_mut().enumerate().take(LANES) {
+                let out = &mut **out;
                 for (line, column) in lines.iter().zip(columns) {
                     out[column.rank as usize] = line[lane];
                 }

@@ -132,8 +132,10 @@ impl Score for Divergence {
     }
 
     fn sketches(&self, _: &Run) -> Result<Vec<Box<dyn Sketch + '_>>> {
-        let roots = |waves| Box::new(Roots { score: self, waves });
-        Ok(vec![roots(false), roots(true)])
+        let roots = |grade| Box::new(Roots { score: self, grade }) as _;
+        Ok([Grade::Folded, Grade::Plain, Grade::Waves]
+            .map(roots)
+            .into())
     }
 
     fn apart(&self, a: u32, b: u32) -> Option<f64> {
@@ -177,10 +179,20 @@ impl Additive for Divergence {
     }
 }
 
-/// JS ≥ log 2·(1 − Σ√(pq)), or with `waves` the tighter bound of [`WAVE`].
+/// Bounds on JS from the square roots of the frequencies.
 struct Roots<'a> {
     score: &'a Divergence,
-    waves: bool,
+    grade: Grade,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Grade {
+    /// The plain bound with symbols merged in twos, which can only raise Σ√(pq).
+    Folded,
+    /// JS ≥ log 2·(1 − Σ√(pq)).
+    Plain,
+    /// The tighter bound of [`WAVE`].
+    Waves,
 }
 
 /// The cosine and sine of `FREQUENCY·log(count)`.
@@ -201,11 +213,19 @@ impl Sketch for Roots<'_> {
         let (symbols, counts) = self.score.counts.row(sequence);
         let entries = symbols.iter().map(|&symbol| u64::from(symbol)).zip(counts);
         let total = self.score.total(sequence);
-        if !self.waves {
+        if self.grade != Grade::Waves {
             let scale = LN_2 * (1.0 + rounding(symbols.len())) / total;
-            features.extend(
-                entries.map(|(symbol, &count)| (symbol, ((scale * count as f64) as f32).sqrt())),
-            );
+            let fold = u32::from(self.grade == Grade::Folded);
+            let mut entries = entries
+                .map(|(symbol, &count)| (symbol >> fold, count))
+                .peekable();
+            while let Some((feature, count)) = entries.next() {
+                let count = count
+                    + entries
+                        .next_if(|next| next.0 == feature)
+                        .map_or(0, |next| next.1);
+                features.push((feature, ((scale * count as f64) as f32).sqrt()));
+            }
             return;
         }
         // The steady feature outweighs the two waves, so enlarging it covers their rounding too.
@@ -238,7 +258,11 @@ impl Sketch for Roots<'_> {
     }
 
     fn width(&self) -> f64 {
-        if self.waves { 3.0 } else { 1.0 }
+        match self.grade {
+            Grade::Folded => 0.5,
+            Grade::Plain => 1.0,
+            Grade::Waves => 3.0,
+        }
     }
 }
 

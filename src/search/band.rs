@@ -47,8 +47,16 @@ pub struct Segment {
 #[derive(Debug, Clone, Copy)]
 pub struct Costs {
     pub tile: f64,
-    /// In a single-precision product of the same features.
-    pub product: f64,
+    /// What the common and the rare features add to a single-precision product.
+    common: f64,
+    rare: f64,
+}
+
+impl Costs {
+    /// In the product of a sketch of this width. Merging rare features makes them no cheaper.
+    pub fn product(&self, width: f64) -> f64 {
+        0.3 + width * self.common + width.max(1.0) * self.rare
+    }
 }
 
 /// The features of a few thousand columns.
@@ -232,7 +240,8 @@ impl Band {
         let quads = quads.sum::<usize>() as f64;
         Costs {
             tile: 2.0 + (0.55 * quads + 2.0 * logarithms) / columns + 2.0 * shared,
-            product: 0.3 + 0.035 * self.slots.len() as f64 + 2.0 * shared,
+            common: 0.035 * self.slots.len() as f64,
+            rare: 2.0 * shared,
         }
     }
 }

@@ -19,8 +19,8 @@ use rustc_hash::FxHashMap;
 pub use query::{ALL, Best, Block, Edge, Item, Key, Query, Row, Rule, Search};
 pub use scan::Bounds;
 use scan::{Context, Ending, Scan};
-use stages::Stages;
-pub use stages::TILES_BIT;
+use stages::Stage;
+pub use stages::{TILES_BIT, sequences};
 pub use tiles::{Tile, Tiles};
 
 use crate::error::Result;
@@ -45,7 +45,7 @@ pub struct Local<'a> {
     /// For tests: a bit for each stage to use whatever it costs, with the shortest shortlists.
     pub forced: Option<u8>,
     /// The stages of the columns that will be searched again, by their sequences.
-    kept: Mutex<FxHashMap<Vec<u32>, Stages<'a>>>,
+    kept: Mutex<FxHashMap<Vec<u32>, Vec<Stage<'a>>>>,
 }
 
 type Sketches<'a> = &'a [Box<dyn Sketch + 'a>];
@@ -124,18 +124,18 @@ impl<'a> Local<'a> {
     }
 
     /// The stages of these columns, as they were left if they have been kept.
-    fn stages(&self, columns: &[Item], sketches: Sketches) -> Result<Stages<'a>> {
-        let sequences: Vec<u32> = columns.iter().map(|column| column.sequence).collect();
+    fn stages(&self, columns: &[Item], sketches: Sketches) -> Result<Vec<Stage<'a>>> {
+        let sequences = sequences(columns);
         let kept = lock(&self.kept).remove(&sequences);
         kept.map_or_else(
-            || Stages::new(self.score, sketches, sequences, self.forced),
+            || Stage::plan(self.score, sketches, &sequences, self.forced),
             Ok,
         )
     }
 
-    fn keep(&self, stages: Stages<'a>) {
-        if stages.sequences.len() >= KEPT_COLUMNS || self.forced.is_some() {
-            lock(&self.kept).insert(stages.sequences.clone(), stages);
+    fn keep(&self, columns: &[Item], stages: Vec<Stage<'a>>) {
+        if columns.len() >= KEPT_COLUMNS || self.forced.is_some() {
+            lock(&self.kept).insert(sequences(columns), stages);
         }
     }
 
@@ -149,22 +149,24 @@ impl<'a> Local<'a> {
         let (columns, run) = (context.columns, context.run);
         if self.pays(scans.len(), columns.len()) {
             let mut stages = self.stages(columns, sketches)?;
-            let order = stages.order.clone();
-            for (index, &stage) in order.iter().enumerate() {
-                if scans.is_empty() || !(again || self.pays(scans.len(), columns.len())) {
-                    break;
-                }
-                context.last = index + 1 == order.len();
-                let next = stages.cost_after(stage);
-                let useful = stages.with(stage, sketches, columns, run, |bounds| {
+            let quota = scans.iter().map(|scan| scan.quota).min().unwrap_or(ALL);
+            let suitable = stages.iter_mut().filter(|stage| stage.suits(quota));
+            let mut suitable = suitable.peekable();
+            while !scans.is_empty()
+                && (again || self.pays(scans.len(), columns.len()))
+                && let Some(stage) = suitable.next()
+            {
+                context.last = suitable.peek().is_none();
+                let next = suitable.peek().and_then(|next| next.cost);
+                let useful = stage.with(sketches, columns, run, |bounds| {
                     self.try_stage(&mut scans, bounds, next, context)
                 })?;
                 if !(useful && again) {
-                    stages.abandon(stage);
+                    stage.abandon(quota);
                 }
             }
             if again {
-                self.keep(stages);
+                self.keep(columns, stages);
             }
         }
         context.run.each(scans, |mut scan| {
@@ -193,7 +195,7 @@ impl<'a> Local<'a> {
         context.spare = match self.forced {
             Some(_) => 1,
             None if context.last => MOST_SPARE,
-            None => MOST_SPARE.min(4 + ((next - own) / pair / 2.0) as usize),
+            None => 4 + MOST_SPARE.min(((next - own) / pair / 2.0) as usize),
         };
         let (mut failed, mut useful) = (Vec::new(), true);
         if !context.last && scans.len() >= 2 * PROBE_ROWS {
@@ -239,15 +241,15 @@ impl<'a> Local<'a> {
                 ..block.context
             };
             let mut stages = self.stages(context.columns, sketches)?;
-            let Some(&first) = stages.order.first() else {
+            let Some(first) = stages.iter_mut().find(|stage| !stage.coarse) else {
                 return Ok(None);
             };
-            let samples = stages.with(first, sketches, context.columns, context.run, |bounds| {
+            let samples = first.with(sketches, context.columns, context.run, |bounds| {
                 sweep(&mut block.scans, bounds, &context, |scan| {
                     scan.sample(budget, &context)
                 })
             })?;
-            self.keep(stages);
+            self.keep(context.columns, stages);
             Ok(Some((block, samples)))
         })?;
         let (large, samples): (Vec<_>, Vec<_>) = sampled.into_iter().flatten().unzip();

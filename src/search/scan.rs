@@ -63,7 +63,7 @@ pub struct Ending {
 /// The state of one row.
 pub struct Scan {
     pub item: Item,
-    quota: usize,
+    pub quota: usize,
     best: Best,
     shortlist: Vec<(Key, u32)>,
     /// The least bound among the columns that were left out.

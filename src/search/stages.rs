@@ -11,103 +11,113 @@ use crate::run::Run;
 use crate::score::{Score, Sketch};
 
 /// The bit of the tiles among forced stages. The sketches have the bits below.
-pub const TILES_BIT: u8 = 4;
+pub const TILES_BIT: u8 = 8;
 
 /// A sketch's loose bound costs a row about this many more canonical scores than the tiles do.
 const WASTED_PAIRS: f64 = 4.0;
 
-/// A sketch may fail, so it must be this many times cheaper than the tiles.
+/// A sketch may fail, so it must be this many times cheaper than the next stage.
 const ADVANTAGE: f64 = 1.5;
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Stage {
-    /// One of the score's sketches.
-    Sketch(usize),
-    Tiles,
+enum Source<'a> {
+    /// One of the score's sketches, laid out when it is first needed.
+    Sketch(usize, Option<Layout>),
+    Tiles(Tiles<'a>),
 }
 
-/// The stages of one list of columns. Nothing here depends on their prices or on the rows.
-pub struct Stages<'a> {
-    /// Those still to be tried, cheapest first.
-    pub order: Vec<Stage>,
-    pub sequences: Vec<u32>,
-    layouts: Vec<Option<Layout>>,
-    tiles: Option<Tiles<'a>>,
+/// One source of bounds. Nothing here depends on the columns' prices or on the rows.
+pub struct Stage<'a> {
+    source: Source<'a>,
+    /// Roughly the nanoseconds that a pair takes, if that is known beforehand.
+    pub cost: Option<f64>,
+    /// Whether it leaves out so much that only a clear partner stands out.
+    pub coarse: bool,
+    /// The least quota at which it has not been worth its cost.
+    failed_at: Option<usize>,
 }
 
-impl<'a> Stages<'a> {
-    /// The stages that pay for these columns, or else those that are `forced`.
-    pub fn new(
+impl<'a> Stage<'a> {
+    /// The stages that pay for these `columns`, or else those that are `forced`, cheapest first.
+    pub fn plan(
         score: &'a dyn Score,
         sketches: &[Box<dyn Sketch + '_>],
-        sequences: Vec<u32>,
+        columns: &[u32],
         forced: Option<u8>,
-    ) -> Result<Self> {
+    ) -> Result<Vec<Self>> {
         let allowed = |bit: u8| forced.is_none_or(|bits| bits & bit != 0);
-        let additive = score.additive().filter(|_| allowed(TILES_BIT));
-        let tiles = additive
-            .map(|additive| Tiles::new(additive, &sequences))
-            .transpose()?;
-        let costs = tiles
-            .as_ref()
-            .filter(|_| forced.is_none())
-            .map(Tiles::costs);
-        let pays = |index: usize| {
-            costs.is_none_or(|costs| {
-                let saving = costs.tile - ADVANTAGE * sketches[index].width() * costs.product;
-                saving * sequences.len() as f64 > WASTED_PAIRS * score.pair_cost()
-            })
+        let stage = |source, cost, coarse| Self {
+            source,
+            cost,
+            coarse,
+            failed_at: None,
         };
-        let order = (0..sketches.len())
-            .filter(|&index| allowed(1 << index) && pays(index))
-            .map(Stage::Sketch)
-            .chain(tiles.is_some().then_some(Stage::Tiles));
-        Ok(Self {
-            order: order.collect(),
-            layouts: sketches.iter().map(|_| None).collect(),
-            sequences,
-            tiles,
-        })
+        let (mut stages, mut costs) = (Vec::new(), None);
+        if let Some(additive) = score.additive().filter(|_| allowed(TILES_BIT)) {
+            let tiles = Tiles::new(additive, columns)?;
+            costs = forced.is_none().then(|| tiles.costs());
+            stages.push(stage(
+                Source::Tiles(tiles),
+                costs.map(|costs| costs.tile),
+                false,
+            ));
+        }
+        for (index, sketch) in sketches.iter().enumerate().rev() {
+            let cost = costs.map(|costs| costs.product(sketch.width()));
+            let pays = |(own, next): (f64, f64)| {
+                (next - ADVANTAGE * own) * columns.len() as f64 > WASTED_PAIRS * score.pair_cost()
+            };
+            let next = stages.last().and_then(|next| next.cost);
+            if allowed(1 << index) && cost.zip(next).is_none_or(pays) {
+                stages.push(stage(
+                    Source::Sketch(index, None),
+                    cost,
+                    sketch.width() < 1.0,
+                ));
+            }
+        }
+        stages.reverse();
+        Ok(stages)
     }
 
-    /// Calls `work` with the bounds of one stage, for the `columns` that these stages are of.
+    /// Calls `work` with the bounds, for the `columns` that this stage was planned for.
     pub fn with<T>(
         &mut self,
-        stage: Stage,
         sketches: &[Box<dyn Sketch + '_>],
         columns: &[Item],
         run: &Run,
         work: impl FnOnce(&dyn Bounds) -> Result<T>,
     ) -> Result<T> {
-        match (stage, &mut self.tiles) {
-            (Stage::Sketch(index), _) => {
-                let sketch = &*sketches[index];
-                let layout = match &mut self.layouts[index] {
+        match &mut self.source {
+            Source::Sketch(index, layout) => {
+                let sketch = &*sketches[*index];
+                let layout = match layout {
                     Some(layout) => layout,
-                    empty => empty.insert(Layout::new(sketch, &self.sequences, run)?),
+                    None => layout.insert(Layout::new(sketch, &sequences(columns), run)?),
                 };
                 work(&Screen::new(sketch, layout, columns)?)
             }
-            (Stage::Tiles, Some(tiles)) => {
-                tiles.complete(&self.sequences, run)?;
+            Source::Tiles(tiles) => {
+                tiles.complete(&sequences(columns), run)?;
                 work(tiles)
             }
-            (Stage::Tiles, None) => unreachable!("the order has only stages that exist"),
         }
     }
 
-    /// Roughly the nanoseconds that a pair takes in the stage after `stage`, if that is known.
-    pub fn cost_after(&self, stage: Stage) -> Option<f64> {
-        let next = self.order.iter().skip_while(|&&own| own != stage).nth(1)?;
-        let tiles = self.tiles.as_ref().filter(|_| *next == Stage::Tiles)?;
-        Some(tiles.cost())
+    /// Whether it may be worth its cost to rows with this `quota`.
+    pub fn suits(&self, quota: usize) -> bool {
+        self.failed_at.is_none_or(|failed| quota < failed)
     }
 
-    /// Gives up on a sketch.
-    pub fn abandon(&mut self, stage: Stage) {
-        self.order.retain(|&kept| kept != stage);
-        if let Stage::Sketch(index) = stage {
-            self.layouts[index] = None;
+    /// Frees a sketch's layout, and leaves the stage to rows that want fewer than `quota` columns.
+    pub fn abandon(&mut self, quota: usize) {
+        self.failed_at = Some(quota);
+        if let Source::Sketch(_, layout) = &mut self.source {
+            *layout = None;
         }
     }
+}
+
+/// The sequence of each of the `items`.
+pub fn sequences(items: &[Item]) -> Vec<u32> {
+    items.iter().map(|item| item.sequence).collect()
 }

@@ -15,8 +15,9 @@ from ssm_rs._runner import Runner
 seeds = st.integers(0, 2**32 - 1)
 levels = st.sampled_from(_core.simd_levels())
 threads = st.integers(1, 3)
+TILES = 8
 # No stage, each stage alone and together, and the cost model's own choice.
-STAGES = [0, 1, 2, 3, 4, 5, 7, None]
+STAGES = [0, 1, 2, 4, 7, TILES, TILES + 2, TILES + 7, None]
 
 
 @contextlib.contextmanager

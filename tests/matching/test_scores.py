@@ -8,7 +8,17 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from matching_cases import counts, levels, measurements, problem, seeds, simd, threads, vectors
+from matching_cases import (
+    TILES,
+    counts,
+    levels,
+    measurements,
+    problem,
+    seeds,
+    simd,
+    threads,
+    vectors,
+)
 from scipy.spatial.distance import cdist, jensenshannon
 from scipy.stats import chi2_contingency
 
@@ -49,14 +59,14 @@ def test_tiles_agree_with_the_oracle(seed, level, thread_count, score):
     random = np.random.default_rng(seed)
     left, right = map(of_counts, counts(random, *random.integers(1, 80, 2)))
     with simd(level):
-        found = matrix(inputs(left, right, score), 4, thread_count)
-        assert np.array_equal(found, matrix(inputs(left, right, score), 4, 1))
+        found = matrix(inputs(left, right, score), TILES, thread_count)
+        assert np.array_equal(found, matrix(inputs(left, right, score), TILES, 1))
     close(found, reference.scores(left, right, score=score))
     assert found.min() >= 0
     assert score == "gjs" or found.max() <= math.log(2)
 
 
-@given(seeds, levels, st.booleans(), st.sampled_from([0, 4]))
+@given(seeds, levels, st.booleans(), st.sampled_from([0, TILES]))
 def test_the_grid_and_the_direct_sum_agree_with_the_oracle(seed, level, grid, stages):
     random = np.random.default_rng(seed)
     left, right, sigma = measurements(random, *random.integers(1, 6, 2))
@@ -65,7 +75,7 @@ def test_the_grid_and_the_direct_sum_agree_with_the_oracle(seed, level, grid, st
     close(found, reference.scores(left, right, score=ssm.MMD(sigma)))
 
 
-@given(seeds, levels, st.booleans(), st.sampled_from([0, 4]))
+@given(seeds, levels, st.booleans(), st.sampled_from([0, TILES]))
 def test_products_of_vectors_are_half_their_squared_distance(seed, level, signed, stages):
     random = np.random.default_rng(seed)
     (x, left), (y, right) = (vectors(random, size, 700, signed) for size in (9, 40))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from matching_cases import engines, levels, listed, problem, seeds, simd, threads
+from matching_cases import STAGES, engines, levels, listed, problem, seeds, simd, threads
 
 import ssm_rs as ssm
 from ssm_rs import reference
@@ -82,6 +82,36 @@ def test_the_cost_models_own_choices_at_a_size_that_is_probed(name):
     best = np.argsort(matrix, axis=1, kind="stable")[:, :3]
     found = pruned.nearest(3)
     assert np.array_equal(found.right[np.argsort(found.left, kind="stable")], best.ravel())
+
+
+@pytest.mark.parametrize("name", ["gjs", "js"])
+@pytest.mark.parametrize(("concentration", "longest"), [(0.02, 50), (5, 10**7)])
+def test_columns_that_fill_several_bands_and_tables(name, concentration, longest):
+    random = np.random.default_rng(6)
+    sources = random.dirichlet(np.full(21, concentration), 4500)
+    left, right = (
+        ssm.Database.from_counts(random.multinomial(random.integers(1, longest, len(own)), own))
+        for own in (sources[::130], sources)
+    )
+    sides, score = prepare(left, right, name, Runner())
+    base = Engine(score._inputs(sides), Runner(2))
+    matrix = base.pairs(*np.indices(base.shape).reshape(2, -1)).reshape(base.shape)
+    np.testing.assert_allclose(base.matrix(), matrix, rtol=1e-9, atol=1e-12)
+    best = np.argsort(matrix, axis=1, kind="stable")[:, :2]
+    for stages in STAGES:
+        base.forced_stages = stages
+        found = base.shifted(0, 0).nearest(2)
+        assert np.array_equal(found.right[np.argsort(found.left, kind="stable")], best.ravel())
+
+
+def test_clear_partners_among_enough_columns_for_the_coarsest_bound():
+    random = np.random.default_rng(7)
+    sources = random.dirichlet(np.ones(64), 30_000)
+    right = ssm.Database.from_counts(random.multinomial(1000, sources))
+    strangers = random.dirichlet(np.ones(64), 10)
+    left = ssm.Database.from_counts(random.multinomial(1000, [*sources[::300], *strangers]))
+    found, matrix = ssm.nearest(left, right, score="js"), ssm.scores(left, right, score="js")
+    assert sorted(found) == list(enumerate(matrix.argmin(1)))
 
 
 def test_pairs_that_share_no_symbol_can_win():
