@@ -8,7 +8,7 @@ use std::f64::consts::LN_2;
 use std::sync::LazyLock;
 
 use super::evidence::{MAX_TOTAL, g_statistic, jensen_shannon};
-use super::{Additive, Form, Score, Sketch, rounding};
+use super::{Additive, Form, Score, Sketch, folded, rounding};
 use crate::data::{Sparse, shared};
 use crate::error::{Error, Result, ensure};
 use crate::run::Run;
@@ -215,16 +215,12 @@ impl Sketch for Roots<'_> {
         let total = self.score.total(sequence);
         if self.grade != Grade::Waves {
             let scale = LN_2 * (1.0 + rounding(symbols.len())) / total;
-            let fold = u32::from(self.grade == Grade::Folded);
-            let mut entries = entries
-                .map(|(symbol, &count)| (symbol >> fold, count))
-                .peekable();
-            while let Some((feature, count)) = entries.next() {
-                let count = count
-                    + entries
-                        .next_if(|next| next.0 == feature)
-                        .map_or(0, |next| next.1);
-                features.push((feature, ((scale * count as f64) as f32).sqrt()));
+            let shares = entries.map(|(symbol, &count)| (symbol, scale * count as f64));
+            let root = |(feature, share): (u64, f64)| (feature, (share as f32).sqrt());
+            if self.grade == Grade::Folded {
+                features.extend(folded(shares).map(root));
+            } else {
+                features.extend(shares.map(root));
             }
             return;
         }

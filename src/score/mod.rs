@@ -87,6 +87,16 @@ pub trait Additive: Sync {
     fn terms(&self, sequence: u32) -> (f64, f64);
 }
 
+/// Merges features 2i and 2i + 1 of the sorted `entries` into feature i, by adding their values.
+fn folded(entries: impl Iterator<Item = (u64, f64)>) -> impl Iterator<Item = (u64, f64)> {
+    let mut entries = entries.peekable();
+    std::iter::from_fn(move || {
+        let (feature, value) = entries.next()?;
+        let twin = entries.next_if(|next| next.0 / 2 == feature / 2);
+        Some((feature / 2, value + twin.map_or(0.0, |twin| twin.1)))
+    })
+}
+
 /// A bound on the relative error of a single-precision dot product of `terms` products.
 fn rounding(terms: usize) -> f64 {
     ((terms + 8) as f64 * 0.505 * f64::from(f32::EPSILON)).exp_m1()
