@@ -4,8 +4,8 @@ use std::array::from_fn;
 
 use crate::error::Result;
 use crate::run::Run;
-use crate::score::{Additive, Form};
-use crate::search::{Bounds, Item, Local, TILES_BIT, Tile, Tiles, sequences};
+use crate::score::{Additive, Form, Score};
+use crate::search::{Bounds, Costs, Item, Local, TILES_BIT, Tile, Tiles, sequences};
 use crate::simd::{LANES, Line, Wide, kernel};
 
 /// Up to this many pairs are all scored canonically, so that a threshold copied from a small
@@ -15,15 +15,21 @@ const CANONICAL_PAIRS: usize = 10_000;
 /// A divergence from a tile is scored again unless it is this many times its rounding error.
 const TRUSTED: f64 = 1e9;
 
+/// Flipped tiles are slower to write, so they must promise to be this many times faster.
+const FLIP_GAIN: f64 = 1.5;
+
+/// Roughly the nanoseconds that it takes to look a feature up in a band.
+const LOOKUP: f64 = 10.0;
+
 /// A row of the matrix, and the sequence that it belongs to.
 pub type Target<'a> = (Item, &'a mut [f64]);
 
-/// Fills in the given `columns` of the `rows`, each at its rank.
+/// Fills in the given `columns` of the `rows`, each at its rank. The ranks must rise.
 pub fn fill(local: &Local, rows: &mut [Target], columns: &[Item], run: &Run) -> Result<()> {
     let large = rows.len() * columns.len() > CANONICAL_PAIRS && rows.len().min(columns.len()) > 2;
     let tiled = local.forced.map_or(large, |bits| bits & TILES_BIT != 0);
     if let Some(additive) = local.score.additive().filter(|_| tiled) {
-        return fill_tiles(local, additive, rows, columns, run);
+        return fill_tiles(local.score, additive, rows, columns, run);
     }
     run.each(rows.iter_mut().collect(), |(row, out)| {
         let scores = run.map(columns.len(), |index| {
@@ -40,35 +46,89 @@ pub fn fill(local: &Local, rows: &mut [Target], columns: &[Item], run: &Run) -> 
     Ok(())
 }
 
+/// A part of the matrix: some sequences of one side, as the rows of tiles, against all of the other.
+struct Part<'a> {
+    lanes: &'a [Item],
+    /// Its pieces of the rows of the matrix.
+    outs: Vec<&'a mut [f64]>,
+    /// If the lanes are columns of the matrix, the rank at which the pieces begin.
+    flipped: Option<u32>,
+}
+
+impl Part<'_> {
+    /// Where the score of a lane goes, against the `other` sequence, which is at `index`.
+    fn cell(&mut self, lane: usize, index: usize, other: &Item) -> &mut f64 {
+        match self.flipped {
+            None => &mut self.outs[lane][other.rank as usize],
+            Some(first) => &mut self.outs[index][(self.lanes[lane].rank - first) as usize],
+        }
+    }
+}
+
+/// The work of tiles follows the side that is made into bands, so that is the cheaper side.
 fn fill_tiles(
-    local: &Local,
+    score: &dyn Score,
     additive: &dyn Additive,
     rows: &mut [Target],
     columns: &[Item],
     run: &Run,
 ) -> Result<()> {
-    let prepared = sequences(columns);
-    let mut tiles = Tiles::new(additive, &prepared)?;
-    tiles.complete(&prepared, run)?;
+    let items: Vec<Item> = rows.iter().map(|row| row.0).collect();
+    let sides = [&items[..], columns];
+    let costs = sides.map(|side| Costs::new(additive, &sequences(side)));
+    let time = |banded: usize| {
+        let (own, others) = (sides[banded].len(), sides[1 - banded].len());
+        let (cost, bands) = (
+            costs[banded].tiles(others),
+            own.div_ceil(costs[banded].band),
+        );
+        let lookups = LOOKUP * costs[1 - banded].size() * bands as f64;
+        own as f64 * cost.setup + others as f64 * (own as f64 * cost.pair + lookups)
+    };
+    let banded = usize::from(time(1) <= FLIP_GAIN * time(0));
+    let (lanes, others) = (sides[1 - banded], sides[banded]);
+    let tiles = Tiles::new(additive, &sequences(others), costs[banded], run)?;
+    let mut outs: Vec<&mut [f64]> = rows.iter_mut().map(|row| &mut *row.1).collect();
+    let part = |lanes: &'_ [Item]| {
+        if banded == 1 {
+            return (outs.split_off(outs.len() - lanes.len()), None);
+        }
+        let first = lanes[0].rank;
+        let pieces = outs
+            .iter_mut()
+            .filter_map(|out| out.split_off_mut(first as usize..));
+        (pieces.collect(), Some(first))
+    };
+    let groups = lanes.chunks(tiles.group_size(lanes.len(), run)).rev();
+    let parts = groups.clone().zip(groups.map(part));
+    let parts = parts.map(|(lanes, (outs, flipped))| Part {
+        lanes,
+        outs,
+        flipped,
+    });
     // A product may rightly be near 0, and its error is as small as the canonical one.
     let checked = additive.form() != Form::Product;
-    let groups = rows.chunks_mut(tiles.group_size(rows.len(), run));
-    run.each(groups.collect(), |rows| {
-        let sequences: Vec<u32> = rows.iter().map(|row| row.0.sequence).collect();
-        tiles.fill(&sequences, run, |tile| {
-            let (rows, columns) = (&mut rows[tile.rows.clone()], &columns[tile.columns.clone()]);
-            let outs = rows.iter_mut().map(|(row, out)| (row.shift, &mut **out));
-            if write(tile, outs.collect(), columns) && checked {
-                for (lane, (row, out)) in rows.iter_mut().enumerate() {
-                    for (offset, column) in columns.iter().enumerate() {
-                        let (score, error) = tile.score(lane, offset);
-                        if score < TRUSTED * error {
-                            out[column.rank as usize] = row.score(column, local.score, run)?.score;
+    run.each(parts.collect(), |mut part| {
+        tiles.fill(&sequences(part.lanes), run, |tile| {
+            let own = if part.flipped.is_some() {
+                &tile.columns
+            } else {
+                &tile.rows
+            };
+            let outs = part.outs[own.clone()].iter_mut().map(|out| &mut **out);
+            if write(tile, part.lanes, outs.collect(), part.flipped, others) && checked {
+                for (lane, at) in tile.rows.clone().enumerate() {
+                    run.check()?;
+                    for (offset, index) in tile.columns.clone().enumerate() {
+                        let (found, error) = tile.score(lane, offset);
+                        if found < TRUSTED * error {
+                            *part.cell(at, index, &others[index]) =
+                                part.lanes[at].score(&others[index], score, run)?.score;
                         }
                     }
                 }
             }
-            run.advance((rows.len() * columns.len()) as u64);
+            run.advance((tile.rows.len() * tile.columns.len()) as u64);
             Ok(())
         })
     })?;
@@ -76,24 +136,32 @@ fn fill_tiles(
 }
 
 kernel! {
-    /// Writes a tile to its `rows`, each given with its shift, and returns whether any score is too near 0 to be trusted.
-    fn write<'a>(simd: S, tile: &'a Tile<'a>, rows: Vec<(f64, &'a mut [f64])>, columns: &'a [Item]) -> bool {
-        let mut rows = rows;
-        let shifts = Wide(simd, from_fn(|lane| rows.get(lane).map_or(0.0, |row| row.0)));
+    /// Writes a tile of `lanes` against `others` to its own `outs` of a [`Part`]. Returns
+    /// whether any score is too near 0 to be trusted.
+    fn write<'a>(
+        simd: S, tile: &'a Tile<'a>, lanes: &'a [Item], outs: Vec<&'a mut [f64]>, flipped: Option<u32>, others: &'a [Item],
+    ) -> bool {
+        let (mut outs, lanes, others) = (outs, &lanes[tile.rows.clone()], &others[tile.columns.clone()]);
+        let shifts = Wide(simd, from_fn(|lane| lanes.get(lane).map_or(0.0, |item| item.shift)));
         let (mut lines, mut margins): ([Line; 32], _) = ([[0.0; LANES]; 32], Wide::splat(simd, 0.0));
-        for (first, columns) in (0..).step_by(lines.len()).zip(columns.chunks(lines.len())) {
-            for (offset, (line, column)) in (first..).zip(lines.iter_mut().zip(columns)) {
+        for (start, others) in (0..).step_by(lines.len()).zip(others.chunks(lines.len())) {
+            for (offset, (line, other)) in (start..).zip(lines.iter_mut().zip(others)) {
                 let (scores, errors) = tile.scores(simd, offset);
-                *line = (scores - (shifts + column.shift)).1;
+                *line = (scores - (shifts + other.shift)).1;
                 margins = margins.min(scores - errors * TRUSTED);
             }
-            for (lane, (_, out)) in rows.iter_mut().enumerate().take(LANES) {
-                let out = &mut **out;
-                for (line, column) in lines.iter().zip(columns) {
-                    out[column.rank as usize] = line[lane];
+            if let Some(first) = flipped {
+                for (out, line) in outs[start..].iter_mut().zip(&lines) {
+                    let out = &mut **out;
+                    lanes.iter().zip(line).for_each(|(item, &score)| out[(item.rank - first) as usize] = score);
+                }
+            } else {
+                for (lane, out) in outs.iter_mut().enumerate().take(LANES) {
+                    let out = &mut **out;
+                    lines.iter().zip(others).for_each(|(line, item)| out[item.rank as usize] = line[lane]);
                 }
             }
         }
-        margins.1[..rows.len()].iter().any(|&margin| margin < 0.0)
+        margins.1[..lanes.len()].iter().any(|&margin| margin < 0.0)
     }
 }

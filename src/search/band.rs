@@ -9,6 +9,7 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 
 use crate::error::{Result, filled, reserve};
+use crate::run::Run;
 use crate::score::{Additive, Form};
 use crate::simd::{QUAD, Terms, x_log_x};
 
@@ -16,7 +17,7 @@ use crate::simd::{QUAD, Terms, x_log_x};
 pub const MOST_COLUMNS: usize = 2048;
 
 /// A feature of at least one in this many columns is common.
-const COMMON: usize = 8;
+pub const COMMON: usize = 8;
 
 /// A table of about this many lines stays in that cache beside them.
 const TABLE_LINES: usize = 384;
@@ -43,22 +44,6 @@ pub struct Segment {
     pub terms: Terms,
 }
 
-/// Roughly the nanoseconds that a pair takes.
-#[derive(Debug, Clone, Copy)]
-pub struct Costs {
-    pub tile: f64,
-    /// What the common and the rare features add to a single-precision product.
-    common: f64,
-    rare: f64,
-}
-
-impl Costs {
-    /// In the product of a sketch of this width. Merging rare features makes them no cheaper.
-    pub fn product(&self, width: f64) -> f64 {
-        0.3 + width * self.common + width.max(1.0) * self.rare
-    }
-}
-
 /// The features of a few thousand columns.
 #[derive(Default)]
 pub struct Band {
@@ -83,7 +68,7 @@ type Entry = (u16, f64);
 
 impl Band {
     /// Indexes at most [`MOST_COLUMNS`] sequences.
-    pub fn new(score: &dyn Additive, columns: &[u32]) -> Result<Self> {
+    pub fn new(score: &dyn Additive, columns: &[u32], run: &Run) -> Result<Self> {
         let (mut band, tabled) = (Self::default(), score.form() != Form::Product);
         let (features, mut entries) = by_feature(score, columns)?;
         reserve(&mut band.values, entries.len() + columns.len())?;
@@ -91,6 +76,7 @@ impl Band {
         let (mut open, mut first, mut lines) = (Vec::new(), 0, 1);
         let mut numbers = Vec::new();
         for (feature, span) in features {
+            run.check()?;
             let entries = &mut entries[span];
             let common = entries.len() * COMMON >= columns.len();
             let kept = if common && !tabled {
@@ -220,29 +206,6 @@ impl Band {
             .iter()
             .map(|own| own.slots.clone().map(size).sum());
         1 + tables.fold(self.bases.len(), usize::max)
-    }
-
-    /// What a pair costs, for rows like these columns.
-    pub fn costs(&self) -> Costs {
-        let columns = self.errors.len() as f64;
-        let (mut shared, mut logarithms) = (0.0, self.bases.len() as f64);
-        for Feature { values, place } in self.features.values() {
-            let share = match place {
-                Place::Slot(_) => 1.0,
-                Place::Postings(postings) => {
-                    shared += (postings.len() as f64 / columns).powi(2);
-                    postings.len() as f64 / columns
-                }
-            };
-            logarithms += share * values.len() as f64;
-        }
-        let quads = self.segments.iter().map(|own| own.terms.lines.len());
-        let quads = quads.sum::<usize>() as f64;
-        Costs {
-            tile: 2.0 + (0.55 * quads + 2.0 * logarithms) / columns + 2.0 * shared,
-            common: 0.035 * self.slots.len() as f64,
-            rare: 2.0 * shared,
-        }
     }
 }
 

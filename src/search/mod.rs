@@ -5,6 +5,7 @@
 //! out has a bound beyond what the row has found. So bounds decide the cost, never the answer.
 
 mod band;
+mod costs;
 mod layout;
 mod query;
 mod scan;
@@ -12,20 +13,20 @@ mod screen;
 mod stages;
 mod tiles;
 
+use std::cmp::Reverse;
 use std::sync::Mutex;
 
-use rustc_hash::FxHashMap;
-
+pub use costs::Costs;
 pub use query::{ALL, Best, Block, Edge, Item, Key, Query, Row, Rule, Search};
 pub use scan::Bounds;
 use scan::{Context, Ending, Scan};
-use stages::Stage;
+use stages::{Sketches, Stages};
 pub use stages::{TILES_BIT, sequences};
 pub use tiles::{Tile, Tiles};
 
 use crate::error::Result;
 use crate::run::{Run, lock};
-use crate::score::{Score, Sketch};
+use crate::score::Score;
 
 /// Preparing a sequence for a stage costs about as much as this many canonical scores.
 const SETUP_PAIRS: usize = 4;
@@ -36,19 +37,17 @@ const PROBE_ROWS: usize = 24;
 /// The longest shortlist, beyond what the quota calls for.
 const MOST_SPARE: usize = 512;
 
-/// The stages of fewer columns than this take more room than time to prepare.
-const KEPT_COLUMNS: usize = 256;
+/// The stages of at most this many blocks are kept. Those of many small ones take much room.
+const KEPT_BLOCKS: usize = 4;
 
 /// Searches in this process.
 pub struct Local<'a> {
     pub score: &'a dyn Score,
     /// For tests: a bit for each stage to use whatever it costs, with the shortest shortlists.
     pub forced: Option<u8>,
-    /// The stages of the columns that will be searched again, by their sequences.
-    kept: Mutex<FxHashMap<Vec<u32>, Vec<Stage<'a>>>>,
+    /// The stages of the columns that will be searched again.
+    kept: Mutex<Vec<Stages<'a>>>,
 }
-
-type Sketches<'a> = &'a [Box<dyn Sketch + 'a>];
 
 /// The rows of one block that are still to be settled.
 struct Open<'a> {
@@ -124,19 +123,19 @@ impl<'a> Local<'a> {
     }
 
     /// The stages of these columns, as they were left if they have been kept.
-    fn stages(&self, columns: &[Item], sketches: Sketches) -> Result<Vec<Stage<'a>>> {
+    fn stages(&self, columns: &[Item], sketches: Sketches) -> Stages<'a> {
         let sequences = sequences(columns);
-        let kept = lock(&self.kept).remove(&sequences);
-        kept.map_or_else(
-            || Stage::plan(self.score, sketches, &sequences, self.forced),
-            Ok,
-        )
+        let kept = lock(&self.kept)
+            .extract_if(.., |kept| kept.sequences == sequences)
+            .next();
+        kept.unwrap_or_else(|| Stages::new(self.score, sketches, sequences, self.forced))
     }
 
-    fn keep(&self, columns: &[Item], stages: Vec<Stage<'a>>) {
-        if columns.len() >= KEPT_COLUMNS || self.forced.is_some() {
-            lock(&self.kept).insert(sequences(columns), stages);
-        }
+    fn keep(&self, stages: Stages<'a>) {
+        let mut kept = lock(&self.kept);
+        kept.push(stages);
+        kept.sort_by_key(|kept| Reverse(kept.sequences.len()));
+        kept.truncate(KEPT_BLOCKS);
     }
 
     /// Takes the rows of one block through the stages, and scores what is left pair by pair.
@@ -148,25 +147,24 @@ impl<'a> Local<'a> {
         } = block;
         let (columns, run) = (context.columns, context.run);
         if self.pays(scans.len(), columns.len()) {
-            let mut stages = self.stages(columns, sketches)?;
+            let (mut stages, mut first) = (self.stages(columns, sketches), 0);
             let quota = scans.iter().map(|scan| scan.quota).min().unwrap_or(ALL);
-            let suitable = stages.iter_mut().filter(|stage| stage.suits(quota));
-            let mut suitable = suitable.peekable();
             while !scans.is_empty()
                 && (again || self.pays(scans.len(), columns.len()))
-                && let Some(stage) = suitable.next()
+                && let [step, rest @ ..] = &stages.plan(sketches, first, scans.len(), quota)[..]
             {
-                context.last = suitable.peek().is_none();
-                let next = suitable.peek().and_then(|next| next.cost);
-                let useful = stage.with(sketches, columns, run, |bounds| {
+                context.last = rest.is_empty();
+                let next = rest.first().and_then(|next| next.cost);
+                let useful = stages.with(step.stage, sketches, columns, run, |bounds| {
                     self.try_stage(&mut scans, bounds, next, context)
                 })?;
                 if !(useful && again) {
-                    stage.abandon(quota);
+                    stages.abandon(step.stage, quota);
                 }
+                first = step.stage + 1;
             }
             if again {
-                self.keep(columns, stages);
+                self.keep(stages);
             }
         }
         context.run.each(scans, |mut scan| {
@@ -240,16 +238,27 @@ impl<'a> Local<'a> {
                 last: false,
                 ..block.context
             };
-            let mut stages = self.stages(context.columns, sketches)?;
-            let Some(first) = stages.iter_mut().find(|stage| !stage.coarse) else {
+            let mut stages = self.stages(context.columns, sketches);
+            // A narrow sketch tells only clear partners apart, and the cut must not rest on those.
+            let first = sketches
+                .iter()
+                .take_while(|sketch| sketch.width() < 1.0)
+                .count();
+            let Some(&step) = stages.plan(sketches, first, block.scans.len(), ALL).first() else {
                 return Ok(None);
             };
-            let samples = first.with(sketches, context.columns, context.run, |bounds| {
-                sweep(&mut block.scans, bounds, &context, |scan| {
-                    scan.sample(budget, &context)
-                })
-            })?;
-            self.keep(context.columns, stages);
+            let samples = stages.with(
+                step.stage,
+                sketches,
+                context.columns,
+                context.run,
+                |bounds| {
+                    sweep(&mut block.scans, bounds, &context, |scan| {
+                        scan.sample(budget, &context)
+                    })
+                },
+            )?;
+            self.keep(stages);
             Ok(Some((block, samples)))
         })?;
         let (large, samples): (Vec<_>, Vec<_>) = sampled.into_iter().flatten().unzip();

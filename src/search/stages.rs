@@ -1,6 +1,7 @@
 //! The stages that a list of columns is searched in: which are worth their cost, and what each
 //! has prepared.
 
+use super::costs::Costs;
 use super::layout::Layout;
 use super::query::Item;
 use super::scan::Bounds;
@@ -19,100 +20,113 @@ const WASTED_PAIRS: f64 = 4.0;
 /// A sketch may fail, so it must be this many times cheaper than the next stage.
 const ADVANTAGE: f64 = 1.5;
 
-enum Source<'a> {
-    /// One of the score's sketches, laid out when it is first needed.
-    Sketch(usize, Option<Layout>),
-    Tiles(Tiles<'a>),
+pub type Sketches<'a> = &'a [Box<dyn Sketch + 'a>];
+
+/// The stages of one list of columns: the score's sketches by their index, and then the tiles.
+/// Nothing here depends on the columns' prices.
+pub struct Stages<'a> {
+    score: &'a dyn Score,
+    pub sequences: Vec<u32>,
+    costs: Option<Costs>,
+    forced: Option<u8>,
+    layouts: Vec<Option<Layout>>,
+    tiles: Option<Tiles<'a>>,
+    /// For each sketch, the least quota at which it has not been worth its cost.
+    failed_at: Vec<Option<usize>>,
 }
 
-/// One source of bounds. Nothing here depends on the columns' prices or on the rows.
-pub struct Stage<'a> {
-    source: Source<'a>,
-    /// Roughly the nanoseconds that a pair takes, if that is known beforehand.
+/// A stage that is worth trying.
+#[derive(Clone, Copy)]
+pub struct Step {
+    pub stage: usize,
+    /// Roughly the nanoseconds that a pair takes, preparing included, if that is known beforehand.
     pub cost: Option<f64>,
-    /// Whether it leaves out so much that only a clear partner stands out.
-    pub coarse: bool,
-    /// The least quota at which it has not been worth its cost.
-    failed_at: Option<usize>,
 }
 
-impl<'a> Stage<'a> {
-    /// The stages that pay for these `columns`, or else those that are `forced`, cheapest first.
-    pub fn plan(
+impl<'a> Stages<'a> {
+    /// Nothing is prepared until it is needed.
+    pub fn new(
         score: &'a dyn Score,
-        sketches: &[Box<dyn Sketch + '_>],
-        columns: &[u32],
+        sketches: Sketches,
+        sequences: Vec<u32>,
         forced: Option<u8>,
-    ) -> Result<Vec<Self>> {
-        let allowed = |bit: u8| forced.is_none_or(|bits| bits & bit != 0);
-        let stage = |source, cost, coarse| Self {
-            source,
-            cost,
-            coarse,
-            failed_at: None,
-        };
-        let (mut stages, mut costs) = (Vec::new(), None);
-        if let Some(additive) = score.additive().filter(|_| allowed(TILES_BIT)) {
-            let tiles = Tiles::new(additive, columns)?;
-            costs = forced.is_none().then(|| tiles.costs());
-            stages.push(stage(
-                Source::Tiles(tiles),
-                costs.map(|costs| costs.tile),
-                false,
-            ));
+    ) -> Self {
+        Self {
+            score,
+            costs: score
+                .additive()
+                .map(|additive| Costs::new(additive, &sequences)),
+            sequences,
+            forced,
+            layouts: sketches.iter().map(|_| None).collect(),
+            tiles: None,
+            failed_at: vec![None; sketches.len()],
         }
-        for (index, sketch) in sketches.iter().enumerate().rev() {
-            let cost = costs.map(|costs| costs.product(sketch.width()));
-            let pays = |(own, next): (f64, f64)| {
-                (next - ADVANTAGE * own) * columns.len() as f64 > WASTED_PAIRS * score.pair_cost()
-            };
-            let next = stages.last().and_then(|next| next.cost);
-            if allowed(1 << index) && cost.zip(next).is_none_or(pays) {
-                stages.push(stage(
-                    Source::Sketch(index, None),
-                    cost,
-                    sketch.width() < 1.0,
-                ));
-            }
-        }
-        stages.reverse();
-        Ok(stages)
     }
 
-    /// Calls `work` with the bounds, for the `columns` that this stage was planned for.
+    /// The stages from `first` on that pay for this many `rows` with this `quota`, cheapest first.
+    pub fn plan(&self, sketches: Sketches, first: usize, rows: usize, quota: usize) -> Vec<Step> {
+        let (mut steps, pair) = (Vec::<Step>::new(), self.score.pair_cost());
+        for stage in (first..sketches.len() + usize::from(self.costs.is_some())).rev() {
+            let sketch = sketches.get(stage);
+            let cost = self.costs.map(|costs| {
+                let (cost, prepared) = match sketch {
+                    Some(sketch) => (costs.product(sketch.width()), self.layouts[stage].is_some()),
+                    None => (costs.tiles(rows), self.tiles.is_some()),
+                };
+                cost.pair
+                    + if prepared {
+                        0.0
+                    } else {
+                        cost.setup / rows as f64
+                    }
+            });
+            let next = steps.last().and_then(|next| next.cost).unwrap_or(pair);
+            let pays = |own: f64| match sketch {
+                Some(_) => {
+                    (next - ADVANTAGE * own) * self.sequences.len() as f64 > WASTED_PAIRS * pair
+                }
+                None => own < next,
+            };
+            let failed = self.failed_at.get(stage).copied().flatten();
+            let wanted = match self.forced {
+                Some(bits) => bits & sketch.map_or(TILES_BIT, |_| 1 << stage) != 0,
+                None => cost.is_none_or(pays) && failed.is_none_or(|failed| quota < failed),
+            };
+            steps.extend(wanted.then_some(Step { stage, cost }));
+        }
+        steps.reverse();
+        steps
+    }
+
+    /// Calls `work` with the bounds of one `stage`, for the `columns` that these stages are of.
     pub fn with<T>(
         &mut self,
-        sketches: &[Box<dyn Sketch + '_>],
+        stage: usize,
+        sketches: Sketches,
         columns: &[Item],
         run: &Run,
         work: impl FnOnce(&dyn Bounds) -> Result<T>,
     ) -> Result<T> {
-        match &mut self.source {
-            Source::Sketch(index, layout) => {
-                let sketch = &*sketches[*index];
-                let layout = match layout {
-                    Some(layout) => layout,
-                    None => layout.insert(Layout::new(sketch, &sequences(columns), run)?),
-                };
-                work(&Screen::new(sketch, layout, columns)?)
-            }
-            Source::Tiles(tiles) => {
-                tiles.complete(&sequences(columns), run)?;
-                work(tiles)
-            }
+        let additive = self.score.additive().zip(self.costs);
+        if let Some((additive, costs)) = additive.filter(|_| stage == sketches.len()) {
+            return work(match &mut self.tiles {
+                Some(tiles) => tiles,
+                empty => empty.insert(Tiles::new(additive, &self.sequences, costs, run)?),
+            });
         }
+        let sketch = &*sketches[stage];
+        let layout = match &mut self.layouts[stage] {
+            Some(layout) => layout,
+            empty => empty.insert(Layout::new(sketch, &self.sequences, run)?),
+        };
+        work(&Screen::new(sketch, layout, columns)?)
     }
 
-    /// Whether it may be worth its cost to rows with this `quota`.
-    pub fn suits(&self, quota: usize) -> bool {
-        self.failed_at.is_none_or(|failed| quota < failed)
-    }
-
-    /// Frees a sketch's layout, and leaves the stage to rows that want fewer than `quota` columns.
-    pub fn abandon(&mut self, quota: usize) {
-        self.failed_at = Some(quota);
-        if let Source::Sketch(_, layout) = &mut self.source {
-            *layout = None;
+    /// Frees a sketch's layout, and leaves it to rows that want fewer than `quota` columns.
+    pub fn abandon(&mut self, stage: usize, quota: usize) {
+        if stage < self.layouts.len() {
+            (self.layouts[stage], self.failed_at[stage]) = (None, Some(quota));
         }
     }
 }

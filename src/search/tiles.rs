@@ -8,7 +8,8 @@ use std::ops::Range;
 
 use pulp::Simd;
 
-use super::band::{Band, Costs, MOST_COLUMNS, Place};
+use super::band::{Band, Place};
+use super::costs::Costs;
 use super::query::Item;
 use super::scan::{Bounds, Context, Scan, bits};
 use crate::error::Result;
@@ -16,18 +17,14 @@ use crate::run::{Run, ranges};
 use crate::score::{Additive, Form};
 use crate::simd::{Aligned, LANES, Line, Wide, add_lines, entropy_lines, kernel, x_log_x};
 
-/// A band has about this many entries at most, which stay in the second-level cache, unless that
-/// would leave it fewer columns than this.
-const BAND_ENTRIES: usize = 1 << 18;
-const LEAST_COLUMNS: usize = 256;
-
 /// The rows that use a band before the next one takes its place in the cache.
 const GROUP_ROWS: usize = 4 * LANES;
 
 /// Columns made ready for one additive score.
 pub struct Tiles<'a> {
     score: &'a dyn Additive,
-    /// The columns of each band. Only the first has its band until [`Tiles::complete`].
+    costs: Costs,
+    /// The columns of each band.
     spans: Vec<Range<usize>>,
     bands: Vec<Band>,
 }
@@ -79,29 +76,17 @@ struct Room {
 }
 
 impl<'a> Tiles<'a> {
-    /// Starts to prepare these sequences as columns: enough to tell what the rest would cost.
-    pub fn new(score: &'a dyn Additive, columns: &[u32]) -> Result<Self> {
-        let most = (BAND_ENTRIES / score.mean_size().max(1)).clamp(LEAST_COLUMNS, MOST_COLUMNS);
-        let spans: Vec<_> = Run::serial().pieces(columns.len(), most);
-        let first = spans.first().map_or(&[][..], |span| &columns[span.clone()]);
+    /// Prepares these sequences as columns, given their `costs`.
+    pub fn new(score: &'a dyn Additive, columns: &[u32], costs: Costs, run: &Run) -> Result<Self> {
+        // The bands decide the last bits of a score, so they must not depend on the threads.
+        let spans = Run::serial().pieces(columns.len(), costs.band);
+        let bands = run.each(spans.clone(), |span| Band::new(score, &columns[span], run))?;
         Ok(Self {
             score,
-            bands: vec![Band::new(score, first)?],
+            costs,
             spans,
+            bands,
         })
-    }
-
-    /// Prepares the rest of the same `columns`.
-    pub fn complete(&mut self, columns: &[u32], run: &Run) -> Result<()> {
-        let rest = self.spans.iter().skip(self.bands.len()).cloned().collect();
-        let bands = run.each(rest, |span| Band::new(self.score, &columns[span]))?;
-        self.bands.extend(bands);
-        Ok(())
-    }
-
-    /// What a pair costs.
-    pub fn costs(&self) -> Costs {
-        self.bands[0].costs()
     }
 
     /// Hands `visit` tiles that cover all `rows` against all columns.
@@ -124,7 +109,7 @@ impl<'a> Tiles<'a> {
         };
         let lines = self.bands.iter().map(Band::lines).max().unwrap_or(0);
         let mut room = Room {
-            sums: Aligned::zeros(self.bands[0].errors.len() * LANES)?,
+            sums: Aligned::zeros(self.spans.first().map_or(0, Range::len) * LANES)?,
             table: Aligned::zeros(lines * LANES)?,
             common: Vec::new(),
             entropies: Vec::new(),
@@ -264,7 +249,7 @@ impl Bounds for Tiles<'_> {
     }
 
     fn cost(&self) -> f64 {
-        self.costs().tile
+        self.costs.tiles(LANES).pair
     }
 
     fn sweep(&self, scans: &mut [Scan], context: &Context) -> Result<()> {
