@@ -48,7 +48,7 @@ impl Cursor<'_> {
 impl Layout {
     /// The layout of these sequences, in this order.
     pub fn new(sketch: &dyn Sketch, columns: &[u32], run: &Run) -> Result<Self> {
-        let slots = common(sketch, columns);
+        let slots = common(sketch, columns, run)?;
         let size = slots.len() * PANEL;
         let mut panels = Aligned::zeros(columns.len().div_ceil(PANEL) * size)?;
         let mut rest = &mut panels[..];
@@ -64,6 +64,7 @@ impl Layout {
             let (panels, mut own, mut entries) =
                 (panels.unwrap_or_default(), Vec::new(), Vec::new());
             for (index, &sequence) in columns[first..].iter().take(count).enumerate() {
+                run.check()?;
                 own.clear();
                 sketch.features(sequence, &mut own);
                 reserve(&mut entries, own.len())?;
@@ -139,13 +140,14 @@ impl Layout {
 }
 
 /// A slot for each common feature, in rising order.
-fn common(sketch: &dyn Sketch, columns: &[u32]) -> FxHashMap<u64, usize> {
+fn common(sketch: &dyn Sketch, columns: &[u32], run: &Run) -> Result<FxHashMap<u64, usize>> {
     let sample = columns
         .iter()
         .step_by(columns.len().div_ceil(SAMPLE).max(1));
     let (size, mut counts, mut own) =
         (sample.len(), FxHashMap::<u64, usize>::default(), Vec::new());
     for &sequence in sample {
+        run.check()?;
         own.clear();
         sketch.features(sequence, &mut own);
         own.iter()
@@ -155,5 +157,5 @@ fn common(sketch: &dyn Sketch, columns: &[u32]) -> FxHashMap<u64, usize> {
     counts.retain(|_, count| *count * COMMON >= size.max(PANEL));
     let mut kept: Vec<u64> = counts.into_keys().collect();
     kept.sort_unstable();
-    kept.into_iter().zip(0..).collect()
+    Ok(kept.into_iter().zip(0..).collect())
 }
