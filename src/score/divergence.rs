@@ -7,7 +7,7 @@ use std::cell::RefCell;
 use std::f64::consts::LN_2;
 use std::sync::LazyLock;
 
-use super::evidence::{MAX_TOTAL, g_statistic, jensen_shannon};
+use super::evidence::{MAX_TOTAL, g_apart, g_statistic, jensen_shannon};
 use super::{Additive, Form, Score, Sketch, folded, rounding};
 use crate::data::{Sparse, shared};
 use crate::error::{Error, Result, ensure};
@@ -139,7 +139,8 @@ impl Score for Divergence {
     }
 
     fn apart(&self, a: u32, b: u32) -> Option<f64> {
-        Some(self.n.map_or(LN_2, |_| self.of(std::iter::empty(), a, b)))
+        let totals = (self.totals[a as usize], self.totals[b as usize]);
+        Some(self.n.map_or(LN_2, |n| g_apart(totals) / n))
     }
 
     fn additive(&self) -> Option<&dyn Additive> {

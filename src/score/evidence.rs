@@ -4,7 +4,7 @@
 //! The bits of the result do not depend on the order of the symbols, on which side is which, or
 //! on the processor: the arithmetic is plain IEEE, and the terms are added as integers.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::f64::consts::LN_2;
 
 use pulp::{Scalar, Simd};
@@ -21,8 +21,29 @@ const VECTOR: usize = 8;
 ///
 /// `counts` yields the two counts of each symbol. Symbols missing from a side may be left out.
 pub fn g_statistic(counts: impl Iterator<Item = (u64, u64)>, totals: (u64, u64)) -> f64 {
-    let (left, right) = (totals.0 as f64, totals.1 as f64);
     let (shared, unshared) = sum_shared(counts, totals, Of::Counts);
+    shared + g_unshared(unshared, totals)
+}
+
+/// [`g_statistic`] where no symbol is shared. A search asks this often for the same few totals.
+pub fn g_apart(totals: (u64, u64)) -> f64 {
+    type Known = Cell<((u64, u64), f64)>;
+    thread_local!(static KNOWN: [Known; 256] = const { [const { Cell::new(((0, 0), 0.0)) }; _] });
+    KNOWN.with(|known| {
+        let known = &known[(31 * totals.0 + totals.1) as usize % known.len()];
+        if known.get().0 != totals {
+            known.set((
+                totals,
+                g_unshared((totals.0 as f64, totals.1 as f64), totals),
+            ));
+        }
+        known.get().1
+    })
+}
+
+/// What the observations of each side that are of `unshared` symbols add to G.
+fn g_unshared(unshared: (f64, f64), totals: (u64, u64)) -> f64 {
+    let (left, right) = (totals.0 as f64, totals.1 as f64);
     let alone = |count: f64, own: f64, other: f64| {
         if count == 0.0 {
             0.0
@@ -30,7 +51,7 @@ pub fn g_statistic(counts: impl Iterator<Item = (u64, u64)>, totals: (u64, u64))
             count * log_ratio(own + other, own, other)
         }
     };
-    shared + (alone(unshared.0, left, right) + alone(unshared.1, right, left))
+    alone(unshared.0, left, right) + alone(unshared.1, right, left)
 }
 
 /// The Jensen–Shannon divergence of the frequencies, in nats. Arguments as for [`g_statistic`].
@@ -202,6 +223,15 @@ mod tests {
     fn the_extremes_are_exact() {
         assert_eq!(both(&[2, 4, 6], &[1, 2, 3]), (0.0, 0.0));
         assert_eq!(both(&[3, 0], &[0, 5]).1, LN_2);
+    }
+
+    #[test]
+    fn remembered_values_are_the_canonical_ones() {
+        for (left, right) in
+            (1..40).flat_map(|left| (1..600).map(move |right| (left, right / 2 + 1)))
+        {
+            assert_eq!(g_apart((left, right)), both(&[left, 0], &[0, right]).0);
+        }
     }
 
     #[test]

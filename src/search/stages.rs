@@ -82,12 +82,15 @@ impl<'a> Stages<'a> {
                     }
             });
             let next = steps.last().and_then(|next| next.cost).unwrap_or(pair);
-            let pays = |own: f64| match sketch {
-                Some(_) => {
-                    (next - ADVANTAGE * own) * self.sequences.len() as f64 > WASTED_PAIRS * pair
-                }
-                None => own < next,
+            // Sketches of full width waste about alike.
+            let alike = sketch.is_some_and(|sketch| sketch.width() >= 1.0)
+                && steps.last().is_some_and(|next| next.stage < sketches.len());
+            let waste = if alike {
+                0.0
+            } else {
+                WASTED_PAIRS * pair / self.sequences.len() as f64
             };
+            let pays = |own: f64| next > sketch.map_or(own, |_| ADVANTAGE * own + waste);
             let failed = self.failed_at.get(stage).copied().flatten();
             let wanted = match self.forced {
                 Some(bits) => bits & sketch.map_or(TILES_BIT, |_| 1 << stage) != 0,

@@ -66,6 +66,21 @@ def test_tiles_agree_with_the_oracle(seed, level, thread_count, score):
     assert score == "gjs" or found.max() <= math.log(2)
 
 
+@pytest.mark.parametrize("score", ["gjs", "js"])
+def test_lopsided_sides_in_blocks_agree_with_the_oracle_either_way_round(score):
+    random = np.random.default_rng(8)
+    long = random.multinomial(random.integers(500, 900, 700), np.full(90, 1 / 90))
+    short = [*random.multinomial(4, np.full(90, 1 / 90), 199), long[5]]
+    sides = [of_counts(side, block=np.arange(len(side)) % 2) for side in (np.array(short), long)]
+    expected = reference.scores(*sides, score=score)
+    assert expected[199, 5] < 1e-12
+    for left, right, wanted in ((*sides, expected), (*sides[::-1], expected.T)):
+        found = ssm.scores(left, right, score=score, threads=3)
+        close(found / found[0, 0], wanted / wanted[0, 0])
+        assert found.min() == 0
+        assert np.array_equal(found, ssm.scores(left, right, score=score, threads=1))
+
+
 @given(seeds, levels, st.booleans(), st.sampled_from([0, TILES]))
 def test_the_grid_and_the_direct_sum_agree_with_the_oracle(seed, level, grid, stages):
     random = np.random.default_rng(seed)
