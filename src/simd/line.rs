@@ -64,6 +64,7 @@ impl<S: Simd> Wide<S> {
     #[inline(always)]
     pub fn x_log_x(mut self) -> Self {
         let simd = self.0;
+        const { assert!(LANES.is_multiple_of(4 * S::F64_LANES)) };
         for x in S::as_mut_simd_f64s(&mut self.1).0.as_chunks_mut::<4>().0 {
             let y = Lanes::x_log_x([
                 Lanes(simd, x[0]),
