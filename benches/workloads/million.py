@@ -1,4 +1,4 @@
-"""A million sequences a side. It takes a hundred times as long as 100,000."""
+"""A million sequences a side. It takes about ten minutes on two cores."""
 
 from collections.abc import Iterator
 

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 
 import ssm_rs as ssm
-from harness import THREADS, Row, duration, peak_memory
+from harness import THREADS, Row, best_time, duration, peak_memory
 from workloads import _data
 
 
@@ -26,8 +26,18 @@ def measure(call: str, size: int, symbols: int = 64, length: int = 1000, most: i
     return Row(name, duration(seconds), "", f"{peak / 1e6:,.0f} MB", target, met)
 
 
+def strangers(rows: int = 20_000, columns: int = 500_000) -> Row:
+    """What a pair costs where no sequence has a partner."""
+    left, right = _data.dense(rows + columns)
+    sides = map(ssm.Database.from_counts, (left[:rows], right[rows:]))
+    seconds, _ = best_time(lambda: ssm.nearest(*sides, score="js", threads=THREADS), 1)
+    each = f"{seconds * THREADS / (rows * columns) * 1e9:.2g} ns a pair and thread"
+    return Row(f"`nearest`, {rows:,} × {columns:,}, no partners", duration(seconds), "", each)
+
+
 def run() -> Iterator[Row]:
     yield measure("match", 10_000)
     yield measure("match", 100_000, most=1)
     yield measure("match", 10_000, length=10_000)
     yield measure("match", 10_000, symbols=640)
+    yield strangers()
