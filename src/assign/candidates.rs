@@ -116,14 +116,13 @@ impl Problem<'_> {
                 .iter()
                 .filter(|edge| edge.value < duals[edge.row as usize] - tolerance)
                 .count();
-            if broken == 0 {
-                solution.flow = laid_out(&known, &used);
-                return Ok((self.links(known, &mut solution, tolerance), solution.level));
-            }
             if 2 * broken > quota * rows && 2 * rows > duals.len() {
                 self.spread(&mut known, &solution, &whole, quota)?;
             }
             solution.flow = laid_out(&known, &used);
+            if broken == 0 {
+                return Ok((self.links(known, &mut solution, tolerance), solution.level));
+            }
             (least_quota, before) = (MOST_QUOTA.min(least_quota + 2), Some(solution));
         }
     }

@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
+use super::layout::COMMON;
 use crate::error::{Result, filled, reserve};
 use crate::run::Run;
 use crate::score::{Additive, Form};
@@ -15,9 +16,6 @@ use crate::simd::{QUAD, Terms, x_log_x};
 
 /// The most columns of a band: their sums stay in the second-level cache.
 pub const MOST_COLUMNS: usize = 2048;
-
-/// A feature of at least one in this many columns is common.
-pub const COMMON: usize = 8;
 
 /// A table of about this many lines stays in that cache beside them.
 const TABLE_LINES: usize = 384;

@@ -2,7 +2,8 @@
 //!
 //! All times are rough nanoseconds. They decide the path, and never the answer.
 
-use super::band::{COMMON, MOST_COLUMNS};
+use super::band::MOST_COLUMNS;
+use super::layout::COMMON;
 use crate::score::{Additive, Form};
 use crate::simd::{LANES, QUAD};
 

@@ -10,7 +10,7 @@ use crate::score::Sketch;
 use crate::simd::{Aligned, PANEL};
 
 /// A feature of at least one in this many columns is cheaper to keep dense.
-const COMMON: usize = 8;
+pub const COMMON: usize = 8;
 
 /// How many columns are looked at to tell which features are common.
 const SAMPLE: usize = 512;

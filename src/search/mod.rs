@@ -82,21 +82,18 @@ impl Search for Local<'_> {
             spare: 0,
             last: true,
         };
-        let rows: Vec<_> = blocks
-            .iter_mut()
-            .map(|block| std::mem::take(&mut block.rows))
-            .collect();
-        let open = |(rows, block): (Vec<Row>, _)| {
-            let &Block {
-                ref columns, again, ..
-            } = block;
-            Open {
-                scans: rows.iter().map(Scan::new).collect(),
-                context: Context { columns, ..context },
-                again,
-            }
-        };
-        let mut blocks: Vec<_> = rows.into_iter().zip(&blocks).map(open).collect();
+        let blocks = blocks.iter_mut().map(|block| Open {
+            scans: std::mem::take(&mut block.rows)
+                .iter()
+                .map(Scan::new)
+                .collect(),
+            context: Context {
+                columns: &block.columns,
+                ..context
+            },
+            again: block.again,
+        });
+        let mut blocks: Vec<_> = blocks.collect();
         if rule.total != ALL {
             self.pilot(&sketches, &mut blocks, &context)?;
         }
@@ -195,31 +192,26 @@ impl<'a> Local<'a> {
             None if context.last => MOST_SPARE,
             None => 4 + MOST_SPARE.min(((next - own) / pair / 2.0) as usize),
         };
-        let (mut failed, mut useful) = (Vec::new(), true);
+        let (mut probe, mut useful) = (Vec::new(), true);
         if !context.last && scans.len() >= 2 * PROBE_ROWS {
             let stride = scans.len() / PROBE_ROWS;
-            let mut probe: Vec<_> = (0..PROBE_ROWS)
-                .rev()
-                .map(|index| scans.swap_remove(index * stride))
-                .collect();
-            let endings = sweep(&mut probe, bounds, &context, |scan| scan.finish(&context))?;
+            let places = (0..PROBE_ROWS).rev().map(|index| index * stride);
+            probe.extend(places.map(|place| scans.swap_remove(place)));
+            let endings = pass(&mut probe, bounds, &context)?;
             let saving = |ending: &Ending| {
                 f64::from(ending.complete) * next - own - ending.wasted as f64 * pair
             };
             useful = self.forced.is_some() || endings.iter().map(saving).sum::<f64>() > 0.0;
-            let settled = endings.iter().filter(|ending| ending.complete);
-            // A shortlist costs time even where it is not needed.
-            let needed = settled.map(|ending| ending.wasted).max();
-            if endings.iter().all(|ending| ending.complete) {
+            if probe.is_empty() {
+                // A shortlist costs time even where it is not needed.
+                let needed = endings.iter().map(|ending| ending.wasted).max();
                 context.spare = context.spare.min(4 + 4 * needed.unwrap_or(0));
             }
-            failed = unsettled(probe, &endings);
         }
         if useful {
-            let endings = sweep(scans, bounds, &context, |scan| scan.finish(&context))?;
-            *scans = unsettled(std::mem::take(scans), &endings);
+            pass(scans, bounds, &context)?;
         }
-        scans.append(&mut failed);
+        scans.append(&mut probe);
         Ok(useful)
     }
 
@@ -304,9 +296,10 @@ fn sweep<T: Send>(
     Ok(groups.into_iter().flatten().collect())
 }
 
-/// The `scans` whose `endings` call for another stage.
-fn unsettled(mut scans: Vec<Scan>, endings: &[Ending]) -> Vec<Scan> {
-    let mut endings = endings.iter();
-    scans.retain(|_| endings.next().is_some_and(|ending| !ending.complete));
-    scans
+/// Runs one stage, leaves the `scans` that it could not settle, and returns how each ended.
+fn pass(scans: &mut Vec<Scan>, bounds: &dyn Bounds, context: &Context) -> Result<Vec<Ending>> {
+    let endings = sweep(scans, bounds, context, |scan| scan.finish(context))?;
+    let mut each = endings.iter();
+    scans.retain(|_| each.next().is_some_and(|ending| !ending.complete));
+    Ok(endings)
 }

@@ -97,6 +97,19 @@ impl Scan {
         self.best.cut = self.best.cut.min(cut);
     }
 
+    /// The canonical score of a column, where it follows from what a stage found to be `shared`.
+    ///
+    /// An exact bound lets the order of the columns settle a tie without scoring it.
+    #[inline]
+    pub fn exact(&self, column: usize, shared: f64, context: &Context) -> Option<f64> {
+        let apart = || {
+            context
+                .score
+                .apart(self.item.sequence, context.columns[column].sequence)
+        };
+        (shared == 0.0).then(apart).flatten()
+    }
+
     /// Considers a column whose canonical score is at least `bound`.
     #[inline]
     pub fn offer(&mut self, column: usize, bound: f64, context: &Context) -> Result<()> {

@@ -97,10 +97,7 @@ impl<'a> Screen<'a> {
                     let (scan, (base, weight)) = (&mut scans[row], strip.terms[row]);
                     let (column, dot) =
                         (first + offset, f64::from(dots[row * flags.len() + offset]));
-                    // An exact bound lets the order of the columns settle a tie without scoring it.
-                    let other = || context.columns[column].sequence;
-                    let apart = || context.score.apart(scan.item.sequence, other());
-                    let bound = (dot == 0.0).then(apart).flatten().unwrap_or_else(|| {
+                    let bound = scan.exact(column, dot, context).unwrap_or_else(|| {
                         let margin = CANONICAL_MARGIN * (base.abs() + other_base.abs());
                         weight.min(other_weight) * (base + other_base - dot - margin)
                     });

@@ -273,15 +273,10 @@ fn offer(tile: &Tile, scans: &mut [Scan], context: &Context) -> Result<()> {
     while let Some((offset, lanes)) = next_within(tile, columns, start, &shifts, &reaches) {
         for lane in bits(lanes) {
             let (scan, (score, error)) = (&mut scans[lane], tile.score(lane, offset));
-            // An exact bound lets the order of the columns settle a tie without scoring it.
-            let apart = || {
-                context
-                    .score
-                    .apart(scan.item.sequence, columns[offset].sequence)
-            };
-            let exact = (tile.sums[offset][lane] == 0.0).then(apart).flatten();
+            let column = tile.columns.start + offset;
+            let exact = scan.exact(column, tile.sums[offset][lane], context);
             let (low, high) = exact.map_or((score - error, score + error), |exact| (exact, exact));
-            scan.offer_between(tile.columns.start + offset, low, high, context)?;
+            scan.offer_between(column, low, high, context)?;
             reaches[lane] = scan.reach().0;
         }
         start = offset + 1;

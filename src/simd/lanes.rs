@@ -45,16 +45,17 @@ fn nearest_exponent(bits: u64) -> u64 {
 #[derive(Clone, Copy)]
 pub struct Lanes<S: Simd>(pub S, pub S::f64s);
 
-macro_rules! operator {
-    ($($name:ident $method:ident $lanewise:ident),*) => {$(
-        impl<S: Simd> $name for Lanes<S> {
+/// Gives a `$vector` operators with its own kind and with a number, from its `splat` and `zip`.
+macro_rules! operators {
+    ($vector:ident: $($name:ident $method:ident $lanewise:ident),*) => {$(
+        impl<S: Simd> $name for $vector<S> {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: Self) -> Self {
-                Self(self.0, self.0.$lanewise(self.1, other.1))
+                self.zip(other, S::$lanewise)
             }
         }
-        impl<S: Simd> $name<f64> for Lanes<S> {
+        impl<S: Simd> $name<f64> for $vector<S> {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: f64) -> Self {
@@ -63,12 +64,18 @@ macro_rules! operator {
         }
     )*};
 }
-operator!(Add add add_f64s, Sub sub sub_f64s, Mul mul mul_f64s, Div div div_f64s);
+pub(super) use operators;
+operators!(Lanes: Add add add_f64s, Sub sub sub_f64s, Mul mul mul_f64s, Div div div_f64s);
 
 impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub fn splat(simd: S, value: f64) -> Self {
         Self(simd, simd.splat_f64s(value))
+    }
+
+    #[inline(always)]
+    fn zip(self, other: Self, join: impl Fn(S, S::f64s, S::f64s) -> S::f64s) -> Self {
+        Self(self.0, join(self.0, self.1, other.1))
     }
 
     /// `self * factor + term`, fused where the level can.

@@ -5,7 +5,7 @@ use std::ops::{Add, Mul, Sub};
 
 use pulp::Simd;
 
-use super::lanes::Lanes;
+use super::lanes::{Lanes, operators};
 
 /// Rows scored side by side.
 pub const LANES: usize = 32;
@@ -17,35 +17,7 @@ pub type Line = [f64; LANES];
 #[derive(Clone, Copy)]
 pub struct Wide<S: Simd>(pub S, pub Line);
 
-macro_rules! lanewise {
-    ($visibility:vis $method:ident $lanewise:ident) => {
-        #[inline(always)]
-        $visibility fn $method(mut self, other: Self) -> Self {
-            let others = S::as_simd_f64s(&other.1).0;
-            for (own, &other) in S::as_mut_simd_f64s(&mut self.1).0.iter_mut().zip(others) {
-                *own = self.0.$lanewise(*own, other);
-            }
-            self
-        }
-    };
-}
-
-macro_rules! operator {
-    ($($name:ident $method:ident $lanewise:ident),*) => {$(
-        impl<S: Simd> $name for Wide<S> {
-            type Output = Self;
-            lanewise!($method $lanewise);
-        }
-        impl<S: Simd> $name<f64> for Wide<S> {
-            type Output = Self;
-            #[inline(always)]
-            fn $method(self, other: f64) -> Self {
-                self.$method(Self::splat(self.0, other))
-            }
-        }
-    )*};
-}
-operator!(Add add add_f64s, Sub sub sub_f64s, Mul mul mul_f64s);
+operators!(Wide: Add add add_f64s, Sub sub sub_f64s, Mul mul mul_f64s);
 
 impl<S: Simd> Wide<S> {
     #[inline(always)]
@@ -57,8 +29,24 @@ impl<S: Simd> Wide<S> {
         Self(simd, line)
     }
 
-    lanewise!(pub min min_f64s);
-    lanewise!(pub max max_f64s);
+    #[inline(always)]
+    fn zip(mut self, other: Self, join: impl Fn(S, S::f64s, S::f64s) -> S::f64s) -> Self {
+        let others = S::as_simd_f64s(&other.1).0;
+        for (own, &other) in S::as_mut_simd_f64s(&mut self.1).0.iter_mut().zip(others) {
+            *own = join(self.0, *own, other);
+        }
+        self
+    }
+
+    #[inline(always)]
+    pub fn min(self, other: Self) -> Self {
+        self.zip(other, S::min_f64s)
+    }
+
+    #[inline(always)]
+    pub fn max(self, other: Self) -> Self {
+        self.zip(other, S::max_f64s)
+    }
 
     /// t·log t of each t ≥ 0.
     #[inline(always)]
