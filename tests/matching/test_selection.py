@@ -109,9 +109,12 @@ def test_clear_partners_among_enough_columns_for_the_coarsest_bound():
     sources = random.dirichlet(np.ones(64), 30_000)
     right = ssm.Database.from_counts(random.multinomial(1000, sources))
     strangers = random.dirichlet(np.ones(64), 10)
-    left = ssm.Database.from_counts(random.multinomial(1000, [*sources[::300], *strangers]))
-    found, matrix = ssm.nearest(left, right, score="js"), ssm.scores(left, right, score="js")
-    assert sorted(found) == list(enumerate(matrix.argmin(1)))
+    # With fewer than about 2,400 rows, that bound would not be worth preparing.
+    rows = random.multinomial(1000, [*sources[::8], *strangers])
+    found = ssm.nearest(ssm.Database.from_counts(rows), right, score="js")
+    parts = map(ssm.Database.from_counts, np.array_split(rows, 16))
+    best = np.concatenate([ssm.scores(part, right, score="js").argmin(1) for part in parts])
+    assert sorted(found) == list(enumerate(best))
 
 
 def test_pairs_that_share_no_symbol_can_win():
