@@ -1,5 +1,6 @@
 """Warnings for two sides that spell the same symbols or block keys differently."""
 
+import decimal
 import re
 import unicodedata
 from collections.abc import Callable
@@ -20,9 +21,11 @@ def _without_zeros(text: str) -> str:
 
 def _as_number(text: str) -> Any:
     try:
-        return float(text.replace(",", "."))
-    except ValueError:
+        # A float would make one number of neighbouring 64-bit codes.
+        number = decimal.Decimal(text.replace(",", "."))
+    except decimal.InvalidOperation:
         return text
+    return number if number.is_finite() else text
 
 
 def _without_accents(text: str) -> str:
