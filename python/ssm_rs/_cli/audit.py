@@ -46,7 +46,9 @@ def command(**options: Any) -> None:
     score = chosen_score(options)
     prepare(options)
     with busy("Reading"):
-        data = load_one(options["file"], options, keep_order=True, score_kind=score_kind(options))
+        data = load_one(
+            options["file"], options, keep_order=True, score_kind=score_kind(options), score=score
+        )
     running = {"threads": options["threads"], "progress": wants_progress()}
     outcome = audit(data, score=score, **running)
     deliver(outcome.to_arrow(), options["output"])

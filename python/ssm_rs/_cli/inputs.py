@@ -17,6 +17,7 @@ from ssm_rs._data.arrays import Kind
 from ssm_rs._data.database import Database, contents
 from ssm_rs._data.kinds import checked_kinds
 from ssm_rs._data.options import Dates, Options
+from ssm_rs._scores.recipes import expected_columns
 
 if TYPE_CHECKING:
     from ssm_rs._data.source import Source
@@ -120,20 +121,32 @@ def load_one(
     keep_order: bool,
     score_kind: Kind | None,
     side: str | None = None,
+    score: object = None,
 ) -> Database:
-    """Read one file as the options, and any for `side`, say. `score_kind` is a named score's."""
-    return _load({side: path}, options, keep_order, score_kind)[0]
+    """Read one file as the options, and any for `side`, say. `score_kind` is a named score's.
+
+    If `score` is a model, its columns settle what the options leave open.
+    """
+    return _load({side: path}, options, keep_order, score_kind, score)[0]
 
 
 def load_pair(
-    left: str, right: str, options: Mapping[str, Any], *, keep_order: bool, score_kind: Kind | None
+    left: str,
+    right: str,
+    options: Mapping[str, Any],
+    *,
+    keep_order: bool,
+    score_kind: Kind | None,
+    score: object = None,
 ) -> tuple[Database, Database]:
     """Read both files as the options say."""
-    first, second = _load({"left": left, "right": right}, options, keep_order, score_kind)
+    first, second = _load({"left": left, "right": right}, options, keep_order, score_kind, score)
     return first, second
 
 
-def _options(options: Mapping[str, Any], side: str | None, keep_order: bool) -> Options:
+def _options(
+    options: Mapping[str, Any], side: str | None, keep_order: bool, score: object
+) -> Options:
     given = {
         name: options[key]
         for name in _READING
@@ -143,7 +156,13 @@ def _options(options: Mapping[str, Any], side: str | None, keep_order: bool) -> 
     if given.get("separator") in ("tab", r"\t"):
         given["separator"] = "\t"
     kinds = checked_kinds(options["kind"])[1]
-    return Options(**given, keep_order=keep_order, threads=options.get("threads"), kinds=kinds)
+    return Options(
+        **given,
+        keep_order=keep_order,
+        threads=options.get("threads"),
+        kinds=kinds,
+        expected=expected_columns(score),
+    )
 
 
 def _load(
@@ -151,6 +170,7 @@ def _load(
     options: Mapping[str, Any],
     keep_order: bool,
     score_kind: Kind | None,
+    score: object,
 ) -> list[Database]:
     from ssm_rs._data.source import open_source  # loads PyArrow
 
@@ -160,7 +180,7 @@ def _load(
     is_ordered = keep_order or options.get("score") == "auto" or bool(options.get("model"))
     with _as_flags(), contextlib.ExitStack() as stack:
         sources = [
-            stack.enter_context(open_source(path, _options(options, side, is_ordered)))
+            stack.enter_context(open_source(path, _options(options, side, is_ordered, score)))
             for side, path in paths.items()
         ]
         if asked or score_kind:

@@ -64,6 +64,7 @@ def link(call: Callable[..., Matches], options: Mapping[str, Any], **arguments: 
                 options,
                 keep_order=False,
                 score_kind=score_kind(options),
+                score=score,
             )
         matches = call(left, right, score=score, **arguments, **running)
     emit(matches, options)

@@ -57,7 +57,10 @@ def command(files: tuple[str, ...], **options: Any) -> None:
     prepare(options)
     model = None if options["model"] is None else Model.load(options["model"])
     with busy("Reading"):
-        tables = {path: load_one(path, options, keep_order=True, score_kind=None) for path in files}
+        tables = {
+            path: load_one(path, options, keep_order=True, score_kind=None, score=model)
+            for path in files
+        }
     entities = resolve(
         tables,
         within=options["within"] or None,

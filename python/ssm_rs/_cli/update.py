@@ -68,7 +68,7 @@ def command(**options: Any) -> None:
     with alone(path := options["state"], wait=True):
         is_new, linker = not os.path.exists(path), _opened(options)
         forgotten = None if options["forget"] is None else _forgotten(options["forget"])
-        left, right = (_read(side, options) for side in _SIDES)
+        left, right = (_read(side, options, linker.score) for side in _SIDES)
         changes = linker.update(left, right)
         if forgotten is not None:
             changes = _net(changes, linker.forget(*forgotten))
@@ -105,13 +105,15 @@ def _opened(options: Mapping[str, Any]) -> Linker:
     return linker
 
 
-def _read(side: str, options: Mapping[str, Any]) -> Database | None:
+def _read(side: str, options: Mapping[str, Any], model: Model) -> Database | None:
     """One side's new events, or None on a day without any."""
     if options[side] is None:
         return None
     try:
         with busy("Reading"):
-            return load_one(options[side], options, keep_order=True, score_kind=None, side=side)
+            return load_one(
+                options[side], options, keep_order=True, score_kind=None, side=side, score=model
+            )
     except NoRowsError:
         say(f"Read {options[side]}: no rows")
         return None

@@ -23,7 +23,12 @@ _LISTS = ("id", "order", "value", "ignore")
 
 @dataclass(frozen=True)
 class Options:
-    """How to read a table. None leaves a choice to be guessed from the table itself."""
+    """How to read a table. None leaves a choice to be guessed from the table itself.
+
+    Attributes:
+        expected: The kind of each column that a model was fitted on, or "time". A few rows can
+            mislead a guess, so this settles what the other options leave open.
+    """
 
     id: Names | None = None
     value: Names | None = None
@@ -44,6 +49,7 @@ class Options:
     ignore: Names | None = None
     time_format: str | None = None
     kinds: Mapping[str, Kind] = field(default_factory=dict)
+    expected: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for role in _LISTS:

@@ -14,9 +14,9 @@ from ssm_rs._data.options import Options
 from ssm_rs._matching.inputs import opened
 
 
-def as_database(given: Any, threads: int) -> Database:
+def as_database(given: Any, threads: int, score: object) -> Database:
     """Anything that `match` takes as a side."""
-    given = opened(given, threads=threads)
+    given = opened(given, threads=threads, score=score)
     return given if isinstance(given, Database) else Database.from_sequences(given)
 
 

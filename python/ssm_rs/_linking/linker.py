@@ -144,7 +144,7 @@ class Linker(Versioned):
                     steps.append(as_it_is(roster))
                     continue
                 with naming(_SIDES[side]):
-                    batch = contents(as_database(given, self._runner.threads))
+                    batch = contents(as_database(given, self._runner.threads, self.score))
                     steps.append(extended(roster, batch, parameters, side, self._runner))
             return self._commit(*steps)
 

@@ -56,7 +56,7 @@ def resolve(
     The other arguments are those of `match`.
     """
     level, runner = checked_fdr(fdr), Runner(threads, progress, exact=exact)
-    if isinstance(tables := opened(tables, threads=threads), Database):
+    if isinstance(tables := opened(tables, threads=threads, score=score), Database):
         tables = [tables]
     if not isinstance(tables, Mapping | list | tuple) or not tables:
         raise InputError(f"tables must be a list or a dict of tables, got {shown(tables)}")
@@ -76,7 +76,7 @@ def resolve(
     ids, members, chances, is_exact = [], [], [], True
     for name, table in named.items():
         with naming(f"table {shown(name)}"):
-            database = as_database(table, runner.threads)
+            database = as_database(table, runner.threads, score)
             own, sure = np.arange(len(database)), np.ones(len(database))
             if within and len(database) > 1:
                 own, sure, complete = _within(database, score, level, runner)

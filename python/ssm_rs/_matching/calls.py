@@ -178,7 +178,7 @@ def fixed_test(
 
 def aligned(left: Any, right: Any, score: object, threads: int | None = None) -> Sides:
     """The two sides, in the kind that a named score asks for."""
-    return sides_of(left, right, kind_needed(recipe_for(score)), threads)
+    return sides_of(left, right, kind_needed(recipe_for(score)), threads, score)
 
 
 def prepare(left: Any, right: Any, score: object, runner: Runner) -> tuple[Sides, Score]:

@@ -11,29 +11,33 @@ from ssm_rs._base.errors import InputError, warn
 from ssm_rs._data.align import Sides, align, naming
 from ssm_rs._data.arrays import Integers, Kind
 from ssm_rs._data.database import Database, contents
-from ssm_rs._data.read import read
+from ssm_rs._data.options import Options
+from ssm_rs._data.read import read_table
 from ssm_rs._data.symbols import shown
 from ssm_rs._results.evaluate import IdIndex, is_table, listed_pairs
 from ssm_rs._results.text import counted
+from ssm_rs._scores.recipes import expected_columns
 from ssm_rs._scores.trust.known import Known, Positions, pair_keys
 
 
-def opened(given: Any, kind: Kind | None = None, threads: int | None = None) -> Any:
-    """A path or a frame as a database, read with no options. Anything else is left as it is."""
-    if isinstance(given, str | os.PathLike):
-        return read(given, kind=kind or "auto", threads=threads)
+def opened(
+    given: Any, kind: Kind | None = None, threads: int | None = None, score: object = None
+) -> Any:
+    """A path or a frame as a database, read as `score` expects. Anything else is left as it is."""
     is_frame = any(hasattr(type(given), name) for name in ("columns", "read_next_batch"))
-    if is_frame and not isinstance(given, Database):
-        return Database.from_frame(given, kind=kind or "auto", threads=threads)
+    if isinstance(given, str | os.PathLike) or (is_frame and not isinstance(given, Database)):
+        return read_table(given, Options(threads=threads, expected=expected_columns(score)), kind)
     return given
 
 
-def sides_of(left: Any, right: Any, kind: Kind | None, threads: int | None) -> Sides:
+def sides_of(
+    left: Any, right: Any, kind: Kind | None, threads: int | None, score: object = None
+) -> Sides:
     """Both sides, aligned. `kind` is that of a named score."""
     with naming("left"):
-        left = opened(left, kind, threads)
+        left = opened(left, kind, threads, score)
     with naming("right"):
-        right = opened(right, kind, threads)
+        right = opened(right, kind, threads, score)
     return align(left, right, kind=kind)
 
 

@@ -6,7 +6,7 @@ from ssm_rs._base.errors import InputError
 from ssm_rs._base.runner import Runner
 from ssm_rs._data.align import Sides
 from ssm_rs._scores.model.fitting import fit_parameters
-from ssm_rs._scores.model.model import Model, model_of
+from ssm_rs._scores.model.model import Model, model_of, parameters_of
 from ssm_rs._scores.model.sampling import Sampler
 from ssm_rs._scores.named import named_score, paper_score
 from ssm_rs._scores.score import Recipe, Score, Stepwise, fit, stepwise_form
@@ -38,6 +38,15 @@ def is_automatic(score: object) -> bool:
 def as_model(score: object) -> Model | None:
     """The argument if it is a fitted model, for the features that need its summaries or views."""
     return score if isinstance(score, Model) else None
+
+
+def expected_columns(score: object) -> dict[str, str]:
+    """The kind of each column that a fitted model compares, or "time". Other scores expect none."""
+    if not isinstance(score, Model):
+        return {}
+    parameters = parameters_of(score)
+    time = {} if parameters.time is None else {parameters.time: "time"}
+    return {**dict(parameters.columns), **time}
 
 
 def column_weights(score: Score) -> dict[str, float] | None:

@@ -45,14 +45,16 @@ _MAX_ROWS = 2**32 - 1  # the sort numbers them in 32 bits
 def build(table: Table, options: Options, kind: Kind | None, source: str) -> tuple[Contents, str]:
     """The contents of a table, and how it was read, in words. With no `kind`, that is inferred."""
     finder = RoleFinder(table, options)
+    symbols = [column for column, its in finder.expected.items() if its == "symbol" and not kind]
+    kinds: dict[int, Kind] = {**dict.fromkeys(symbols, "discrete"), **finder.kinds}
     try:
         with contextlib.ExitStack() as stack:  # a reader's threads must not outlive an error
             roles, batches = _opened(table, finder, options, stack)
-            values = Values(table, roles, options, kind, finder.kinds)
+            values = Values(table, roles, options, kind, kinds)
             reading = _Reading(table, roles, options, values, source)
             reading.collect(batches)
             if late := values.late_decimals():
-                values = Values(table, roles, options, kind, finder.kinds, numbers=late)
+                values = Values(table, roles, options, kind, kinds, numbers=late)
                 reading = _Reading(table, roles, options, values, source)
                 reading.collect(stack.enter_context(contextlib.closing(table.batches(roles.used))))
         contents = replace(reading.finish(), kind_inferred=kind is None, from_table=True)

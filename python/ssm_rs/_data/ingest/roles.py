@@ -69,6 +69,12 @@ class RoleFinder:
             for name, kind in options.kinds.items()
             for column in self._find("kind", name)
         }
+        expected = {name_key(name): kind for name, kind in options.expected.items()}
+        self.expected = {
+            column: expected[key]
+            for column, key in enumerate(map(name_key, self._names if expected else ()))
+            if key in expected
+        }
         taken = self._role_of.keys() | table.spare
         self._free = [column for column in range(len(self._names)) if column not in taken]
         if len(self._named("order")) > 2:
@@ -114,8 +120,9 @@ class RoleFinder:
         is_time = self._time_kind(first, sample) is not None
         if self._options.value is None and len(others) < 2 and not is_time:
             return first  # the only other column holds the values
-        owners = [column for column in others if is_owner_name(names[column])]
-        ids = [column for column in others if is_id_name(names[column])]
+        unknown = [column for column in others if column not in self.expected]
+        owners = [column for column in unknown if is_owner_name(names[column])]
+        ids = [column for column in unknown if is_id_name(names[column])]
         plausible = [column for column in ids if column in owners]
         chosen = first
         if (ids or owners) and (is_time or _counts_rows(names[first], sample.get(first))):
@@ -136,6 +143,7 @@ class RoleFinder:
         """The column of dates or time stamps, and a column of times of day that completes it."""
         kinds = {c: self._time_kind(c, sample) for c in free if c not in self.kinds}
         dates = [column for column, kind in kinds.items() if kind == "date"]
+        dates = [column for column in dates if column in self.expected] or dates
         if not dates:
             return []
         # A date of birth or of signing up varies far less than the time of the events.
@@ -148,6 +156,8 @@ class RoleFinder:
     def _time_kind(self, column: int, sample: Sample) -> str | None:
         if column not in sample:
             return None
+        if column in self.expected:
+            return "date" if self.expected[column] == "time" else None
         name, cells = self._names[column], sample[column]
         is_wide = len(self._free) > _MOST_SEARCHED
         if is_wide and column > 1 and not (is_time_name(name) or pa.types.is_temporal(cells.type)):

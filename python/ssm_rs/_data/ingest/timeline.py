@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ssm_rs import _core
 from ssm_rs._base.errors import InputError, warn
 from ssm_rs._data.arrays import Integers
-from ssm_rs._data.events import Times
+from ssm_rs._data.events import NO_TIME, Times
 from ssm_rs._data.ingest.numbering import Codes
 from ssm_rs._data.ingest.numbers import Flags
 from ssm_rs._data.ingest.times import Ticks, TimeReader, time_gaps, with_time_of_day
@@ -62,7 +62,7 @@ class Timeline:
             ticks = (
                 parts[0] if len(parts) == 1 else with_time_of_day(parts[0], parts[1], self._names)
             )
-            if self._is_found and not ticks.is_dated:
+            if self._is_found and not ticks.is_dated and (ticks.wholes != NO_TIME).any():
                 raise InputError("some of its numbers are not in the range of a time")
         except InputError as error:
             self._give_up(error)
