@@ -250,7 +250,6 @@ def test_the_command_lists_changes(folder):
     assert (folder / "state").read_bytes() == before
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="runs take turns through flock")
 def test_two_runs_at_once_both_count(folder, model):
     started(model).save("state")
     command = [sys.executable, "-m", "ssm_rs", "update", "state", "--right"]

@@ -1,8 +1,8 @@
 """`ssm-rs sequential`, at once and as a nightly job."""
 
+import contextvars
 import gzip
 import json
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ import pytest
 from click.testing import CliRunner
 
 import ssm_rs as ssm
+from ssm_rs._base.locks import alone
 from ssm_rs._cli import main
 
 RULE = "--n 60 --threshold 0.01,0.1 --beta 5/6 --value shop"
@@ -120,11 +121,8 @@ def test_bad_options_exit_with_2(line, message):
     assert step() == 40
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs flock")
 def test_two_runs_never_update_one_state_at_once():
-    import fcntl
-
     run(f"l0.csv r0.csv {RULE} --state s")
-    with open("s.lock") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        assert "another run" in run("l1.csv r1.csv --state s", 2).stderr
+    other_run = contextvars.Context()  # within one context, the lock may be taken again
+    with alone("s"):
+        assert "another run" in other_run.run(run, "l1.csv r1.csv --state s", 2).stderr

@@ -46,12 +46,25 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         raise InputError(f"cannot write {os.fspath(path)!r}: {cause}{advice}") from error
 
 
+def check_writable(path: str) -> None:
+    """Refuse a `path` in whose folder `atomic_write` could not make its temporary file."""
+    # On Windows, `tempfile` answers a folder that denies access by trying two billion other names.
+    try:
+        with _locked_temporary(os.path.dirname(os.path.realpath(path))) as stream:
+            pass
+    except OSError as error:
+        raise InputError(f"cannot write {path!r}: {error.strerror}") from error
+    with contextlib.suppress(OSError):
+        os.unlink(stream.name)
+
+
 def _replace(target: str) -> Iterator[BinaryIO]:
     folder = os.path.dirname(target)
     _remove_stale(folder)
     stream = _locked_temporary(folder)
     try:
-        if os.path.exists(target):
+        # The one mode that Windows knows is read-only, and such a file could not be removed again.
+        if sys.platform != "win32" and os.path.exists(target):
             shutil.copymode(target, stream.name)
         yield stream
         stream.flush()

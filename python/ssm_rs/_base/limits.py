@@ -59,13 +59,14 @@ def _machine_room() -> int:
         # total and the available bytes of physical memory, commit limit and address space.
         layout = struct.Struct("<II7Q")
         status = ctypes.create_string_buffer(layout.pack(layout.size, *[0] * 8), layout.size)
-        if ctypes.windll.kernel32.GlobalMemoryStatusEx(status):
-            return int(min(layout.unpack(status.raw)[3:8:2]))
+        if not ctypes.windll.kernel32.GlobalMemoryStatusEx(status):
+            return sys.maxsize
+        return int(min(layout.unpack(status.raw)[3:8:2]))
     if available := _numbers(Path("/proc/meminfo")).get("MemAvailable"):
         return available * 1024
     try:
         pages, page_size = os.sysconf("SC_PHYS_PAGES"), os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, OSError, ValueError):
+    except (OSError, ValueError):
         return sys.maxsize
     return pages * page_size if min(pages, page_size) > 0 else sys.maxsize
 

@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from ssm_rs._base.errors import InputError, MatchWarning
-from ssm_rs._cli.terminal import say, show_warning
+from ssm_rs._cli.terminal import escape_unencodable, say, show_warning
 from ssm_rs._core import __version__
 
 # Each module has a `command`, and is imported only when that is wanted. Help keeps this order.
@@ -34,6 +34,12 @@ _COMMANDS = {
 
 class _Commands(click.Group):
     """Loads commands on demand, and turns their failures into a line and an exit status."""
+
+    def main(self, *args: Any, **extra: Any) -> Any:
+        escape_unencodable()
+        # On Windows click would turn a pattern of parts into many arguments, and take the %d% of a
+        # time format for a variable.
+        return super().main(*args, **{"windows_expand_args": False, **extra})
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)

@@ -1,7 +1,6 @@
 """`ssm-rs demo`."""
 
 import os
-import shlex
 from pathlib import Path
 
 import click
@@ -9,6 +8,7 @@ import click
 from ssm_rs._base.atomic import atomic_write
 from ssm_rs._base.errors import InputError
 from ssm_rs._cli.shoppers import demo_files
+from ssm_rs._cli.terminal import command_line
 from ssm_rs._matching.calls import match
 from ssm_rs._results import display
 from ssm_rs._results.matches import summary
@@ -28,7 +28,7 @@ def command(folder: Path) -> None:
     left, right, truth = (folder / f"{name}.csv" for name in ("march", "june", "truth"))
     links = match(left, right)
     outcome = summary(links)
-    again = shlex.join(["ssm-rs", "match", str(left), str(right), "--truth", str(truth)])
+    again = command_line("ssm-rs", "match", str(left), str(right), "--truth", str(truth))
     lines = [
         "Two simulated months of card payments. Every card has a new id in the second, and some",
         "people are in only one. Their habits are all there is to link them by.",

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import os
-import tempfile
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import click
 
+from ssm_rs._base.atomic import check_writable
 from ssm_rs._base.errors import InputError
 from ssm_rs._cli.record import start_clock, write_record
 from ssm_rs._cli.terminal import print_table, say, wants_progress
@@ -83,9 +84,8 @@ def check_destinations(options: Mapping[str, Any]) -> None:
             continue
         if os.path.exists(path) and not os.path.isfile(path):
             continue  # a pipe or a device is written to, never replaced
-        target = os.path.realpath(path)
         for other, other_path in files.items():
-            if other is not parameter and os.path.realpath(other_path) == target:
+            if other is not parameter and _is_same_file(path, other_path):
                 name = other.opts[-1] if isinstance(other, click.Option) else other.opts[0].upper()
                 raise InputError(
                     f"{parameter.opts[-1]} would overwrite {path!r}, which is also {name}: "
@@ -93,10 +93,17 @@ def check_destinations(options: Mapping[str, Any]) -> None:
                 )
         if not os.path.basename(path):
             raise InputError(f"{parameter.opts[-1]} needs the name of a file, got {path!r}")
-        try:
-            tempfile.TemporaryFile(dir=os.path.dirname(target)).close()
-        except OSError as error:
-            raise InputError(f"cannot write {path!r}: {error.strerror}") from error
+        check_writable(path)
+
+
+def _is_same_file(first: str, second: str) -> bool:
+    """Whether two names lead to one file, as a.csv and A.csv usually do on macOS and Windows."""
+    first, second = (os.path.normcase(os.path.realpath(path)) for path in (first, second))
+    with contextlib.suppress(OSError):
+        # Replacing one of several hard links leaves the others as they were.
+        if os.path.samefile(first, second) and os.stat(first).st_nlink == 1:
+            return True
+    return first == second
 
 
 def deliver(table: Any, output: str | None) -> None:

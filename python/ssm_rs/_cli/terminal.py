@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import errno
+import io
 import os
+import shlex
+import subprocess
 import sys
 from typing import TYPE_CHECKING
 
@@ -14,6 +18,21 @@ from ssm_rs._results.text import visible
 
 if TYPE_CHECKING:
     import pyarrow as pa
+
+
+def escape_unencodable() -> None:
+    """Spell out what the encoding of standard output lacks, as Python does on standard error.
+
+    On Windows a pipe or a file gets a code page such as Windows-1252, which has no Greek letters.
+    Tables are not affected: they are always written in UTF-8.
+    """
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+def command_line(*words: str) -> str:
+    """`words`, quoted for this system's shell."""
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
 
 
 def say(*lines: str) -> None:
@@ -68,5 +87,7 @@ def print_table(table: pa.Table) -> None:
     except OSError as error:
         # Python flushes once more on its way out, and would report the same failure.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if not isinstance(error, BrokenPipeError):  # a reader such as `head` has had enough
+        # A reader such as `head` may have had enough, which Windows calls an invalid argument.
+        is_closed_pipe = sys.platform == "win32" and error.errno == errno.EINVAL
+        if not (is_closed_pipe or isinstance(error, BrokenPipeError)):
             raise InputError(f"cannot write to standard output: {error.strerror}") from error

@@ -45,7 +45,7 @@ def rereadable(path: str) -> Iterator[str]:
         elif is_pattern(path):
             if len(parts := find_parts(path)[1]) == 1 and "=" not in str(parts[0]):
                 path = str(parts[0])
-        elif not (os.path.isfile(path) or os.path.isdir(path)):
+        elif _shares_position(path) or not (os.path.isfile(path) or os.path.isdir(path)):
             with open(path, "rb") as pipe:
                 path = _copied(pipe, scratch())
         if os.path.isfile(path) and is_archive(path):
@@ -79,6 +79,11 @@ def is_archive(path: str) -> bool:
     if names & {"mimetype", "[Content_Types].xml"} and "xl/workbook.xml" not in names:
         raise InputError("this office document is not an .xlsx workbook. Save it as .xlsx or CSV")
     return "xl/workbook.xml" not in names
+
+
+def _shares_position(path: str) -> bool:
+    """On macOS, opening /dev/stdin again goes on from where the last reader stopped."""
+    return sys.platform == "darwin" and os.path.realpath(path).startswith("/dev/fd/")
 
 
 def _standard_input() -> BinaryIO:
