@@ -18,7 +18,12 @@ from ssm_rs._cli.shoppers import demo_files
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
-RUNNABLE = [page for page in PAGES if re.search(rb"(?m)^```(python|console)", page.read_bytes())]
+RUNNABLE = [
+    page
+    for page in PAGES
+    if re.search(rb"(?m)^```(python|console)", page.read_bytes())
+    and page.name != "spark.md"  # It needs Java, so scripts/test-spark runs it.
+]
 
 
 def run_command(line):
