@@ -94,8 +94,9 @@ def test_memory_is_known_on_windows_and_macos(monkeypatch):
 
     system = SimpleNamespace(kernel32=SimpleNamespace(GlobalMemoryStatusEx=memory_status))
     monkeypatch.setattr(_limits, "_text", lambda path: "")  # neither has /proc
-    monkeypatch.setattr(_limits, "os", SimpleNamespace(sysconf=lambda name: 1000))
-    assert _limits.available_memory() == 1000 * 1000
+    if sys.platform != "win32":
+        monkeypatch.setattr(_limits, "os", SimpleNamespace(sysconf=lambda name: 1000))
+        assert _limits.available_memory() == 1000 * 1000
     monkeypatch.setattr(_limits, "sys", SimpleNamespace(platform="win32"))
     monkeypatch.setattr(ctypes, "windll", system, raising=False)
     monkeypatch.setitem(sys.modules, "resource", None)

@@ -215,6 +215,7 @@ def test_a_file_that_is_not_there_is_named(tmp_path):
         ssm.read(tmp_path / "absent.csv")
 
 
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
 def test_a_pipe_is_read(tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
     writer = threading.Thread(target=pipe.write_bytes, args=[gzip.compress(CLEAN.encode())])

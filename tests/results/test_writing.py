@@ -29,6 +29,7 @@ def save(path, content=b"new"):
         stream.write(content)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="there only age tells that a writer is dead")
 def test_the_next_save_clears_what_a_killed_writer_left_but_not_a_live_one(tmp_path):
     save(path := tmp_path / "links.csv", b"old")
     command = [sys.executable, "-c", HALF_WRITTEN, path]
@@ -51,7 +52,7 @@ def test_without_locks_only_old_temporary_files_are_cleared(tmp_path, monkeypatc
         monkeypatch.setattr(atomic, "sys", SimpleNamespace(platform="win32"))
         monkeypatch.setitem(sys.modules, "fcntl", None)
     else:
-        monkeypatch.setattr("fcntl.flock", refuse)
+        monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
     for name in (".ssm-01.tmp", ".ssm-02.tmp"):
         (tmp_path / name).touch()
     os.utime(tmp_path / ".ssm-01.tmp", (0, 0))
@@ -84,7 +85,7 @@ def test_windows_waits_for_a_file_that_another_program_holds_open(tmp_path, monk
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"first"]
 
 
-@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a device that is always full")
 @pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
 @pytest.mark.parametrize("name", ["csv", "csv.gz", "jsonl", "parquet", "arrow", "xlsx"])
 def test_a_full_disk_is_one_line_and_status_2(tmp_path, name):
