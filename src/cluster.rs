@@ -14,7 +14,7 @@ use serde::de::DeserializeOwned;
 use crate::error::{Error, Result, ensure};
 use crate::run::Run;
 use crate::score::Score;
-use crate::search::{Best, Block, Edge, Item, Key, Local, Query, Row, Search};
+use crate::search::{Best, Block, Edge, Item, Key, Local, Query, Row, Rule, Search};
 
 /// A query for a score that holds the shard `rows` followed by the shards `columns`.
 pub struct Job {
@@ -23,9 +23,61 @@ pub struct Job {
     pub query: Vec<u8>,
 }
 
+/// The jobs of one query. Each repeats the columns of its band, so it is made only when asked for.
+pub struct Jobs {
+    rule: Rule,
+    shards: Vec<u32>,
+    bands: Vec<usize>,
+    blocks: Vec<CutBlock>,
+    /// For each job, its shard of rows, its band, and the blocks that have a part in both.
+    jobs: Vec<((usize, usize), Vec<usize>)>,
+}
+
+/// A block's rows by shard, numbered as within it, and its columns by band.
+#[derive(Default)]
+struct CutBlock {
+    rows: BTreeMap<usize, Vec<Row>>,
+    columns: BTreeMap<usize, Vec<Item>>,
+}
+
+impl Jobs {
+    /// How many there are.
+    pub fn count(&self) -> usize {
+        self.jobs.len()
+    }
+
+    /// The job with this number, if there is one.
+    pub fn get(&self, number: usize) -> Option<Result<Job>> {
+        let &((shard, band), ref blocks) = self.jobs.get(number)?;
+        let size = self.shards[shard + 1] - self.shards[shard];
+        let first = self.shards[self.bands[band]];
+        let renumber = |column: &Item| Item {
+            sequence: column.sequence - first + size,
+            ..*column
+        };
+        let block = |&at: &usize| Block {
+            rows: self.blocks[at].rows[&shard].clone(),
+            columns: self.blocks[at].columns[&band]
+                .iter()
+                .map(renumber)
+                .collect(),
+            again: false,
+        };
+        let query = encode(&Query {
+            blocks: blocks.iter().map(block).collect(),
+            rule: self.rule,
+        });
+        Some(query.map(|query| Job {
+            rows: shard,
+            columns: self.bands[band]..self.bands[band + 1],
+            query,
+        }))
+    }
+}
+
 /// Runs jobs somewhere else, by [`answer`], and hands over each answer as it comes.
 pub type Submit<'a> =
-    &'a (dyn Fn(Vec<Job>, &mut (dyn FnMut(&[u8]) -> Result<()> + Send), &Run) -> Result<()> + Sync);
+    &'a (dyn Fn(Jobs, &mut (dyn FnMut(&[u8]) -> Result<()> + Send), &Run) -> Result<()> + Sync);
 
 /// Searches on a cluster.
 pub struct Remote<'a> {
@@ -41,65 +93,50 @@ impl Remote<'_> {
         self.shards.partition_point(|&start| start <= item.sequence) - 1
     }
 
-    fn jobs(&self, query: &Query) -> Result<Vec<Job>> {
-        let mut parts = BTreeMap::<(usize, usize), Vec<Block>>::new();
-        for block in &query.blocks {
-            let (mut rows, mut columns) = (
-                BTreeMap::<_, Vec<Row>>::new(),
-                BTreeMap::<_, Vec<Item>>::new(),
-            );
-            for row in &block.rows {
-                let shard = self.shard(&row.item);
-                let item = Item {
-                    sequence: row.item.sequence - self.shards[shard],
-                    ..row.item
-                };
-                rows.entry(shard).or_default().push(Row { item, ..*row });
-            }
-            for column in &block.columns {
-                let band = self
-                    .bands
-                    .partition_point(|&first| first <= self.shard(column))
-                    - 1;
-                columns.entry(band).or_default().push(*column);
-            }
-            for (&shard, rows) in &rows {
-                for (&band, columns) in &columns {
-                    let (size, first) = (
-                        self.shards[shard + 1] - self.shards[shard],
-                        self.shards[self.bands[band]],
-                    );
-                    let renumber = |column: &Item| Item {
-                        sequence: column.sequence - first + size,
-                        ..*column
-                    };
-                    let columns = columns.iter().map(renumber).collect();
-                    parts.entry((shard, band)).or_default().push(Block {
-                        rows: rows.clone(),
-                        columns,
-                        again: false,
-                    });
+    fn cut(&self, block: &Block) -> CutBlock {
+        let mut cut = CutBlock::default();
+        for row in &block.rows {
+            let shard = self.shard(&row.item);
+            let item = Item {
+                sequence: row.item.sequence - self.shards[shard],
+                ..row.item
+            };
+            cut.rows
+                .entry(shard)
+                .or_default()
+                .push(Row { item, ..*row });
+        }
+        for column in &block.columns {
+            let shard = self.shard(column);
+            let band = self.bands.partition_point(|&first| first <= shard) - 1;
+            cut.columns.entry(band).or_default().push(*column);
+        }
+        cut
+    }
+
+    fn jobs(&self, query: &Query) -> Jobs {
+        let blocks: Vec<_> = query.blocks.iter().map(|block| self.cut(block)).collect();
+        let mut jobs = BTreeMap::<_, Vec<_>>::new();
+        for (at, block) in blocks.iter().enumerate() {
+            for &shard in block.rows.keys() {
+                for &band in block.columns.keys() {
+                    jobs.entry((shard, band)).or_default().push(at);
                 }
             }
         }
-        let job = |((rows, band), blocks): ((usize, usize), _)| {
-            let query = encode(&Query {
-                blocks,
-                rule: query.rule,
-            })?;
-            Ok(Job {
-                rows,
-                columns: self.bands[band]..self.bands[band + 1],
-                query,
-            })
-        };
-        parts.into_iter().map(job).collect()
+        Jobs {
+            rule: query.rule,
+            shards: self.shards.to_vec(),
+            bands: self.bands.to_vec(),
+            blocks,
+            jobs: jobs.into_iter().collect(),
+        }
     }
 }
 
 impl Search for Remote<'_> {
     fn search(&self, query: Query, run: &Run) -> Result<Vec<Edge>> {
-        let (jobs, rule) = (self.jobs(&query)?, query.rule);
+        let (jobs, rule) = (self.jobs(&query), query.rule);
         let rows = query.blocks.iter().flat_map(|block| &block.rows);
         let mut rows: FxHashMap<u32, Best> = rows
             .map(|row| (row.item.rank, Best::new(row.quota, Key::LAST)))
@@ -107,7 +144,7 @@ impl Search for Remote<'_> {
         let columns = query.blocks.iter().flat_map(|block| &block.columns);
         let columns: FxHashSet<u32> = columns.map(|column| column.rank).collect();
         let (mut total, mut received) = (Best::new(rule.total, Key::LAST), 0);
-        run.expect(jobs.len() as u64);
+        run.expect(jobs.count() as u64);
         let mut merge = |bytes: &[u8]| {
             let edges: Vec<Edge> = decode(bytes)?;
             let was_asked = |edge: &Edge| {

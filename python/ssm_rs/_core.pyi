@@ -28,7 +28,7 @@ __all__ = [
     "group_rows",
     "json_cells",
     "json_keys",
-    "merge_lists",
+    "offer_lists",
     "parse_numbers",
     "processors",
     "propagate",
@@ -280,6 +280,22 @@ class Profiles:
     def __new__(
         cls, source: object, vocabularies: Sequence[Vocabulary], side: int, control: Control
     ) -> Self: ...
+    @staticmethod
+    def joined(parts: Sequence[Profiles], positions: _Ints) -> Profiles: ...
+    def compacted(self) -> Profiles: ...
+    def sizes(self) -> _Ints: ...
+    def arrays(
+        self,
+    ) -> tuple[int, int, NDArray[np.uint32], _Singles, NDArray[np.uint32], _Singles]: ...
+    @staticmethod
+    def from_arrays(
+        side: int,
+        views: int,
+        sizes: NDArray[np.uint32],
+        terms: _Singles,
+        tokens: NDArray[np.uint32],
+        values: _Singles,
+    ) -> Profiles: ...
     def __len__(self) -> int: ...
 
 @final
@@ -294,8 +310,7 @@ class Tallies:
         self,
         vocabularies: Sequence[Vocabulary],
         side: int,
-        earlier: Profiles | None,
-        kept: _Ints,
+        positions: _Ints,
         control: Control,
     ) -> Profiles: ...
     def arrays(self) -> tuple[NDArray[np.uint32], NDArray[np.uint32], _Reals]: ...
@@ -308,6 +323,7 @@ class Catalogue:
         weights: list[list[float]],
         blocks: _Ints,
         indexed: NDArray[np.bool_],
+        parts: _Ints | None = None,
     ) -> Self: ...
     def nearest(
         self,
@@ -325,14 +341,14 @@ class Catalogue:
         self, profiles: Profiles, rows: _Ints, columns: _Ints, control: Control
     ) -> _Singles: ...
     def scorer(self, left: Profiles, level: float) -> Scorer: ...
-    def release(self) -> None: ...
+    def prepare(self, control: Control) -> None: ...
+    def __len__(self) -> int: ...
 
-def merge_lists(
-    others: NDArray[Any],
-    evidence: NDArray[Any],
-    more_others: NDArray[Any],
-    more_evidence: NDArray[Any],
-) -> _Lists: ...
+def offer_lists(
+    lists: tuple[NDArray[Any], NDArray[Any]],
+    owners: _Ints,
+    found: tuple[NDArray[Any], NDArray[Any]],
+) -> None: ...
 def to_scores(evidence: _Reals, level: float) -> None: ...
 def fit_weights(
     arrays: _Examples,
@@ -342,9 +358,7 @@ def fit_weights(
     steps: int,
     control: Control,
 ) -> list[float]: ...
-def weigh_features(
-    arrays: _Examples, weights: list[float], control: Control
-) -> tuple[_Reals, float]: ...
+def weigh_features(arrays: _Examples, weights: list[float], control: Control) -> _Reals: ...
 def propagate(
     ends: NDArray[np.uint32],
     count: int,

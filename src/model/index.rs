@@ -34,6 +34,8 @@ struct ViewIndex {
     postings: Postings,
     /// For each token that is common, its place in the sketch and its sign there.
     places: Vec<Option<(u8, i8)>>,
+    /// The number of each common token, and the mean and the variance of its entries.
+    common: Vec<(usize, f64, f64)>,
     /// The sketch of the mean vector.
     mean: Dense,
 }
@@ -90,7 +92,7 @@ impl Index {
             cells: Cells::default(),
             probes: 0,
         };
-        index.place_common_tokens(sequences.len());
+        index.place_common_tokens();
         let (mut peaks, mut common, mut rare) = (Vec::new(), 0.0, 0.0);
         for &sequence in sequences.iter().step_by(sequences.len().div_ceil(SAMPLE)) {
             let sketch = index.split(profiles.get(sequence), |weight, _| rare += weight * weight);
@@ -135,25 +137,12 @@ impl Index {
     }
 
     /// Deals the common tokens out to the sketch's 64 places, so that the heaviest share none.
-    fn place_common_tokens(&mut self, sequences: usize) {
+    fn place_common_tokens(&mut self) {
         let mut common = Vec::new();
         for (at, view) in self.views.iter().enumerate() {
-            for number in (0..view.places.len()).filter(|&number| view.places[number].is_some()) {
-                let values = || {
-                    view.postings
-                        .list(number)
-                        .iter()
-                        .map(|posting| f64::from(posting.1))
-                };
-                let mean = values().sum::<f64>() / sequences as f64;
-                let variance = values().map(|value| value * value).sum::<f64>() / sequences as f64
-                    - mean * mean;
-                common.push((
-                    variance * f64::from(view.weights[0] + view.weights[1]),
-                    at,
-                    number,
-                    mean,
-                ));
+            let weight = f64::from(view.weights[0] + view.weights[1]);
+            for &(number, mean, variance) in &view.common {
+                common.push((variance * weight, at, number, mean));
             }
         }
         common.sort_by(|a, b| b.0.total_cmp(&a.0));
@@ -205,10 +194,14 @@ impl ViewIndex {
             .iter()
             .map(|&at| steepness(profiles.get(at).view(view).1, weights))
             .collect();
-        let mut places = vec![None; postings.tokens()];
+        let (mut places, mut common) = (vec![None; postings.tokens()], Vec::new());
         for (number, place) in places.iter_mut().enumerate() {
             let list = postings.list_mut(number);
             if list.len() * COMMON >= sequences.len() {
+                let values = || list.iter().map(|posting| f64::from(posting.1));
+                let mean = values().sum::<f64>() / sequences.len() as f64;
+                let square = values().map(|x| x * x).sum::<f64>() / sequences.len() as f64;
+                common.push((number, mean, square - mean * mean));
                 *place = Some((0, 0));
                 continue;
             }
@@ -222,11 +215,14 @@ impl ViewIndex {
             }
             list[..head].sort_unstable_by_key(heaviest);
         }
+        // A search reads only the heads of the rare tokens' lists.
+        postings.truncate(|number| places[number].map_or(POSTINGS as usize, |_| 0));
         Ok(Self {
             view,
             weights,
             postings,
             places,
+            common,
             mean: [0.0; 64],
         })
     }

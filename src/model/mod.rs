@@ -17,7 +17,7 @@ mod cells;
 pub mod channels;
 pub mod evidence;
 mod index;
-mod lists;
+pub mod lists;
 pub mod neighbours;
 mod postings;
 pub mod profiles;

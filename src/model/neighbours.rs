@@ -4,8 +4,7 @@ use std::sync::{Arc, Mutex};
 
 use super::evidence::{Pairing, Weights};
 use super::index::Index;
-use super::lists::offer;
-pub use super::lists::{Lists, NONE};
+use super::lists::{Lists, offer};
 use super::profiles::Profiles;
 use super::sweep::Sweep;
 use crate::error::{Result, ensure};
@@ -15,9 +14,15 @@ use crate::run::{Run, lock};
 pub struct Catalogue {
     pub profiles: Arc<Profiles>,
     pub weights: Vec<Weights>,
-    members: Vec<Vec<u32>>,
-    /// For each block that is searched through an index, that index once it is built.
-    indexes: Vec<Option<Mutex<Option<Arc<Index>>>>>,
+    /// The parts of each block.
+    blocks: Vec<Vec<Part>>,
+}
+
+/// Sequences of one block that are searched together.
+struct Part {
+    members: Vec<u32>,
+    /// If they are searched through an index, that index once it is built.
+    index: Option<Mutex<Option<Arc<Index>>>>,
 }
 
 /// The positions in `blocks` of each block's members.
@@ -35,23 +40,32 @@ fn grouped(blocks: &[i64], count: usize) -> Result<Vec<Vec<u32>>> {
 
 impl Catalogue {
     /// A catalogue of sequences in these `blocks`. `indexed` says for each block whether to search
-    /// it through an index.
+    /// it through an index. Each of a block's `parts`, which are numbered from 0, has its own.
     pub fn new(
         profiles: Arc<Profiles>,
         weights: Vec<Weights>,
         blocks: &[i64],
         indexed: &[bool],
+        parts: Option<&[i64]>,
     ) -> Result<Self> {
+        let count = profiles.sequences();
         ensure(
-            blocks.len() == profiles.sequences(),
+            blocks.len() == count && parts.is_none_or(|parts| parts.len() == count),
             "each sequence needs a block",
         )?;
+        let part_of = |member: &u32| parts.map_or(0, |parts| parts[*member as usize]);
+        let split = |(mut members, &indexed): (Vec<u32>, &bool)| {
+            members.sort_by_key(part_of);
+            let part = |members: &[u32]| Part {
+                members: members.to_vec(),
+                index: indexed.then(Mutex::default),
+            };
+            let same = |a: &u32, b: &u32| part_of(a) == part_of(b);
+            members.chunk_by(same).map(part).collect()
+        };
+        let members = grouped(blocks, indexed.len())?;
         let catalogue = Self {
-            members: grouped(blocks, indexed.len())?,
-            indexes: indexed
-                .iter()
-                .map(|&indexed| indexed.then(Mutex::default))
-                .collect(),
+            blocks: members.into_iter().zip(indexed).map(split).collect(),
             profiles,
             weights,
         };
@@ -91,23 +105,24 @@ impl Catalogue {
                     .all(|&row| (row as usize) < profiles.sequences()),
             "the rows do not fit their side",
         )?;
-        let asking = grouped(blocks, self.members.len())?;
-        let pairs = asking
+        let asking = grouped(blocks, self.blocks.len())?;
+        let searches: Vec<(&Vec<u32>, &Part)> = asking
             .iter()
-            .zip(&self.members)
-            .map(|(rows, columns)| rows.len() as u64 * columns.len() as u64);
-        run.expect(pairs.sum());
+            .zip(&self.blocks)
+            .filter(|(places, _)| !places.is_empty())
+            .flat_map(|(places, parts)| parts.iter().map(move |part| (places, part)))
+            .collect();
+        let pairs =
+            |(places, part): &(&Vec<u32>, &Part)| places.len() as u64 * part.members.len() as u64;
+        run.expect(searches.iter().map(pairs).sum());
         let lists = Mutex::new([
             Lists::new(rows.len(), top)?,
             Lists::new(self.profiles.sequences(), back)?,
         ]);
-        run.map(asking.len(), |block| {
-            let (places, columns) = (&asking[block], &self.members[block]);
-            if places.is_empty() || columns.is_empty() {
-                return Ok(());
-            }
+        run.each(searches, |(places, part)| {
+            let columns = &part.members;
             let rows: Vec<u32> = places.iter().map(|&place| rows[place as usize]).collect();
-            let found = match self.index(block, run)? {
+            let found = match self.index(part, run)? {
                 Some(index) => through_index(pairing, &index, &rows, columns, [top, back], run)?,
                 None => exactly(pairing, &rows, columns, [top, back], run)?,
             };
@@ -116,9 +131,10 @@ impl Catalogue {
                 .zip([places, columns])
                 .zip(lock(&lists).iter_mut())
             {
-                for (list, &owner) in found.neighbours.chunks(found.top.max(1)).zip(owners) {
-                    lists.neighbours[owner as usize * found.top..][..found.top]
-                        .copy_from_slice(list);
+                for (at, &owner) in owners.iter().enumerate() {
+                    found
+                        .of(at)
+                        .for_each(|neighbour| _ = lists.offer(owner as usize, neighbour));
                 }
             }
             Ok(())
@@ -155,23 +171,21 @@ impl Catalogue {
         Ok(())
     }
 
-    /// Lets go of the indexes. They are built again if they are needed.
-    pub fn release(&self) {
-        self.indexes
-            .iter()
-            .flatten()
-            .for_each(|slot| *lock(slot) = None);
+    /// Builds every index.
+    pub fn prepare(&self, run: &Run) -> Result<()> {
+        let parts = self.blocks.iter().flatten().collect();
+        run.each(parts, |part| self.index(part, run)).map(drop)
     }
 
-    fn index(&self, block: usize, run: &Run) -> Result<Option<Arc<Index>>> {
-        let Some(slot) = &self.indexes[block] else {
+    fn index(&self, part: &Part, run: &Run) -> Result<Option<Arc<Index>>> {
+        let Some(slot) = &part.index else {
             return Ok(None);
         };
         // The lock is not held while building, since the building thread may steal other work.
         if let Some(index) = lock(slot).clone() {
             return Ok(Some(index));
         }
-        let index = Index::new(&self.profiles, &self.weights, &self.members[block], run)?;
+        let index = Index::new(&self.profiles, &self.weights, &part.members, run)?;
         Ok(Some(lock(slot).insert(Arc::new(index)).clone()))
     }
 }

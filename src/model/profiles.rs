@@ -1,10 +1,11 @@
 //! Profiles: each sequence as one unit vector for each view, with the terms that it adds alone.
 
-use serde::{Deserialize, Serialize};
+use std::sync::Arc;
 
 use super::views::Counts;
 use super::vocabulary::{Vocabulary, root};
-use crate::error::{Result, ensure, reserve};
+use crate::error::{Error, Result, ensure, reserve};
+use crate::run::ranges;
 
 /// Entries are multiples of 1 / `GRID`. The dot product of two unit vectors is then exact in double
 /// precision, so every route to it gives the same bits.
@@ -17,13 +18,16 @@ const NOISE: f64 = 0.02;
 const LEAST_DISTANCE: f64 = 1e-6;
 const LEAST_SPREAD: f64 = 1e-4;
 
+/// A piece of a copy holds so many sequences.
+const COPIED_TOGETHER: usize = 128;
+
 const TOO_LONG: &str = "the sequences are too long for the model. Thin them out";
 
 /// A token, and its entry in a unit vector.
 pub type Entry = (u32, f32);
 
 /// What one view of one sequence adds to the features of its pairs. All are 0 if it has no token.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Terms {
     /// What centring takes off a dot product, with a sequence of the left and of the right side.
     pub centring: [f32; 2],
@@ -36,20 +40,20 @@ pub struct Terms {
 }
 
 /// The profiles of some consecutive sequences.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub struct Piece {
     /// For each view of each sequence in turn: where its entries end, and its terms.
     views: Vec<(u32, Terms)>,
     entries: Vec<Entry>,
 }
 
-/// The profiles of one side.
-#[derive(Debug, Default, Serialize, Deserialize)]
+/// The profiles of one side. Several may share their pieces.
+#[derive(Debug, Default)]
 pub struct Profiles {
     /// 0 for the left side, and 1 for the right.
     pub side: usize,
     pub views: usize,
-    pieces: Vec<Piece>,
+    pieces: Vec<Arc<Piece>>,
     /// Each sequence's piece, and its position there.
     places: Vec<(u32, u32)>,
 }
@@ -63,6 +67,16 @@ pub struct Profile<'a> {
 }
 
 impl<'a> Profile<'a> {
+    /// How many entries it has, over all views.
+    pub fn size(&self) -> usize {
+        (self.views[self.views.len() - 1].0 - self.start) as usize
+    }
+
+    /// The memory that it takes.
+    pub fn bytes(&self) -> usize {
+        self.size() * size_of::<Entry>() + size_of_val(self.views)
+    }
+
     /// The entries and terms of one view.
     #[inline]
     pub fn view(&self, view: usize) -> (&'a [Entry], &'a Terms) {
@@ -76,18 +90,37 @@ impl<'a> Profile<'a> {
 
 impl Piece {
     /// The profiles of sequences of `side` with these counts.
-    pub fn new(counts: &Counts, vocabularies: &[&Vocabulary], side: usize) -> Result<Self> {
-        ensure(
-            counts.views == vocabularies.len() && u32::try_from(counts.tokens.len()).is_ok(),
-            TOO_LONG,
-        )?;
-        let (mut piece, mut values) = (Self::default(), Vec::new());
-        reserve(&mut piece.entries, counts.tokens.len())?;
-        reserve(&mut piece.views, counts.ends.len())?;
-        for sequence in 0..counts.sequences() {
-            for (view, vocabulary) in vocabularies.iter().enumerate() {
-                let terms = piece.push(counts.of(sequence, view), vocabulary, side, &mut values);
-                piece.views.push((piece.entries.len() as u32, terms));
+    pub fn new<'a>(
+        counts: impl Iterator<Item = &'a Counts> + Clone,
+        vocabularies: &[&Vocabulary],
+        side: usize,
+    ) -> Result<Self> {
+        let mut piece = Self::with_room(counts.clone().map(|each| each.tokens.len()).sum())?;
+        let views = counts.clone().map(|each| each.ends.len()).sum();
+        reserve(&mut piece.views, views)?;
+        let mut values = Vec::new();
+        for counts in counts {
+            ensure(
+                counts.views == vocabularies.len(),
+                "each view needs a vocabulary",
+            )?;
+            for sequence in 0..counts.sequences() {
+                for (view, vocabulary) in vocabularies.iter().enumerate() {
+                    let terms =
+                        piece.push(counts.of(sequence, view), vocabulary, side, &mut values);
+                    piece.views.push((piece.entries.len() as u32, terms));
+                }
+            }
+        }
+        Ok(piece)
+    }
+
+    /// A piece with a copy of each of `profiles`.
+    fn of<'a>(profiles: impl Iterator<Item = Profile<'a>> + Clone) -> Result<Self> {
+        let mut piece = Self::with_room(profiles.clone().map(|profile| profile.size()).sum())?;
+        for profile in profiles {
+            for (entries, &terms) in (0..profile.views.len()).map(|view| profile.view(view)) {
+                piece.append(entries.iter().copied(), terms);
             }
         }
         Ok(piece)
@@ -101,13 +134,10 @@ impl Piece {
         Ok(piece)
     }
 
-    /// Adds a copy of `profile`.
-    pub fn append(&mut self, profile: Profile) {
-        for view in 0..profile.views.len() {
-            let (entries, &terms) = profile.view(view);
-            self.entries.extend_from_slice(entries);
-            self.views.push((self.entries.len() as u32, terms));
-        }
+    /// Adds the next view of a sequence.
+    pub fn append(&mut self, entries: impl Iterator<Item = Entry>, terms: Terms) {
+        self.entries.extend(entries);
+        self.views.push((self.entries.len() as u32, terms));
     }
 
     fn push(
@@ -165,8 +195,55 @@ impl Profiles {
             side,
             views,
             places: places.collect(),
-            pieces,
+            pieces: pieces.into_iter().map(Arc::new).collect(),
         })
+    }
+
+    /// The sequences at these positions among all those of `parts`. No profile is copied.
+    ///
+    /// A piece stays in memory for as long as one of its sequences is taken.
+    pub fn joined(parts: &[&Self], positions: &[i64]) -> Result<Self> {
+        let (side, views) = parts.first().map_or((0, 0), |part| (part.side, part.views));
+        ensure(
+            views > 0 && parts.iter().all(|p| (p.side, p.views) == (side, views)),
+            "the profiles are not of one model and one side",
+        )?;
+        let (mut all_pieces, mut all_places) = (Vec::new(), Vec::new());
+        for part in parts {
+            let first = all_pieces.len();
+            all_pieces.extend(&part.pieces);
+            let moved = |&(piece, at): &(u32, u32)| (first + piece as usize, at);
+            all_places.extend(part.places.iter().map(moved));
+        }
+        let (mut pieces, mut places) = (Vec::new(), Vec::with_capacity(positions.len()));
+        let mut numbers = vec![None; all_pieces.len()];
+        for &position in positions {
+            let found = all_places.get(position as usize);
+            let &(piece, at) = found.ok_or_else(|| Error::input("a position is past the end"))?;
+            let number = *numbers[piece].get_or_insert_with(|| {
+                pieces.push(Arc::clone(all_pieces[piece]));
+                pieces.len() as u32 - 1
+            });
+            places.push((number, at));
+        }
+        Ok(Self {
+            side,
+            views,
+            pieces,
+            places,
+        })
+    }
+
+    /// A copy that shares nothing, and so holds no profile besides its own.
+    pub fn compacted(&self) -> Result<Self> {
+        let pieces = ranges(0..self.sequences(), COPIED_TOGETHER)
+            .map(|range| Piece::of(range.map(|at| self.get(at as u32))));
+        Self::new(self.side, self.views, pieces.collect::<Result<_>>()?)
+    }
+
+    /// Each sequence's profile in turn.
+    pub fn iter(&self) -> impl Iterator<Item = Profile<'_>> {
+        (0..self.sequences() as u32).map(|at| self.get(at))
     }
 
     /// How many sequences there are.

@@ -107,7 +107,7 @@ impl Examples<'_> {
     }
 
     /// The loss of these scores, and its derivative with respect to each.
-    pub fn loss(&self, scores: &[f64]) -> (f64, Vec<f64>) {
+    fn loss(&self, scores: &[f64]) -> (f64, Vec<f64>) {
         let count = self
             .ends
             .as_flattened()

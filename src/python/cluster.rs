@@ -2,14 +2,37 @@
 
 use std::sync::Mutex;
 
+use pyo3::exceptions::PyIndexError;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 use super::control::Control;
-use crate::cluster::{Job, Remote};
+use crate::cluster::{self, Remote};
 use crate::error::{Error, Result};
 use crate::run::{Run, lock};
 use crate::search::Search;
+
+/// A sequence of jobs: a shard of rows, the first shard of columns, the one past their last, and
+/// the query.
+#[pyclass(frozen, sequence, module = "ssm_rs._core")]
+struct Jobs(cluster::Jobs);
+
+#[pymethods]
+impl Jobs {
+    fn __len__(&self) -> usize {
+        self.0.count()
+    }
+
+    fn __getitem__<'py>(
+        &self,
+        py: Python<'py>,
+        number: usize,
+    ) -> PyResult<(usize, usize, usize, Bound<'py, PyBytes>)> {
+        let job = self.0.get(number).ok_or(PyIndexError::new_err(number))??;
+        let query = PyBytes::new(py, &job.query);
+        Ok((job.rows, job.columns.start, job.columns.end, query))
+    }
+}
 
 /// A Python object with `shards` and `bands` as in [`Remote`], and a generator `run(jobs)`.
 ///
@@ -39,13 +62,14 @@ impl Cluster {
         work: impl FnOnce(&dyn Search, &Run) -> Result<T> + Send,
     ) -> PyResult<T> {
         let failure = Mutex::new(None);
-        let submit =
-            |jobs: Vec<Job>, merge: &mut (dyn FnMut(&[u8]) -> Result<()> + Send), run: &Run| {
-                Python::attach(|py| self.submit(py, jobs, merge, run)).map_err(|error| {
-                    *lock(&failure) = Some(error);
-                    Error::Cancelled
-                })?
-            };
+        let submit = |jobs: cluster::Jobs,
+                      merge: &mut (dyn FnMut(&[u8]) -> Result<()> + Send),
+                      run: &Run| {
+            Python::attach(|py| self.submit(py, jobs, merge, run)).map_err(|error| {
+                *lock(&failure) = Some(error);
+                Error::Cancelled
+            })?
+        };
         let remote = Remote {
             shards: &self.shards,
             bands: &self.bands,
@@ -58,22 +82,11 @@ impl Cluster {
     fn submit(
         &self,
         py: Python<'_>,
-        jobs: Vec<Job>,
+        jobs: cluster::Jobs,
         merge: &mut (dyn FnMut(&[u8]) -> Result<()> + Send),
         run: &Run,
     ) -> PyResult<Result<()>> {
-        let job = |job: Job| {
-            (
-                job.rows,
-                job.columns.start,
-                job.columns.end,
-                PyBytes::new(py, &job.query),
-            )
-        };
-        let answers = self
-            .object
-            .bind(py)
-            .call_method1("run", (jobs.into_iter().map(job).collect::<Vec<_>>(),))?;
+        let answers = self.object.bind(py).call_method1("run", (Jobs(jobs),))?;
         for answer in answers.try_iter()? {
             let answer = answer?;
             let bytes: Option<&[u8]> = answer.extract()?;

@@ -2,15 +2,19 @@
 
 use std::sync::Arc;
 
-use numpy::{PyArray1, PyReadonlyArray1 as Array, PyReadonlyArray2 as Matrix, PyReadwriteArray1};
+use numpy::{
+    PyArray1, PyReadonlyArray1 as Array, PyReadonlyArray2 as Matrix, PyReadwriteArray1,
+    PyReadwriteArray2,
+};
 use pyo3::prelude::*;
 
 use super::control::Control;
-use super::model::Profiles;
 use super::scorer::Scorer;
+use super::summaries::Profiles;
 use crate::error::{Result, ensure, filled};
 use crate::model::evidence::{Probe, Weights};
-use crate::model::neighbours::{self, Lists, NONE};
+use crate::model::lists::{Lists, NONE, offer};
+use crate::model::neighbours;
 use crate::model::score::{ModelScore, score_of};
 use crate::model::weights::{Examples, Ridge};
 use crate::search::Edge;
@@ -82,18 +86,22 @@ impl Catalogue {
 
 #[pymethods]
 impl Catalogue {
+    /// The sequences of each part of a block are searched by themselves. By default it has one.
     #[new]
+    #[pyo3(signature = (profiles, weights, blocks, indexed, parts=None))]
     fn new(
         profiles: &Profiles,
         weights: Vec<Weights>,
         blocks: Array<i64>,
         indexed: Array<bool>,
+        parts: Option<Array<i64>>,
     ) -> PyResult<Self> {
         Ok(Self(neighbours::Catalogue::new(
             profiles.0.clone(),
             weights,
             blocks.as_slice()?,
             indexed.as_slice()?,
+            parts.as_ref().map(|parts| parts.as_slice()).transpose()?,
         )?))
     }
 
@@ -189,34 +197,56 @@ impl Catalogue {
         Ok(Scorer::with_search(score, left.0.sequences() as u32))
     }
 
-    /// Lets go of the indexes.
-    fn release(&self) {
-        self.0.release();
+    fn __len__(&self) -> usize {
+        self.0.profiles.sequences()
+    }
+
+    /// Builds the indexes now, and not when a search first needs them.
+    fn prepare(&self, py: Python<'_>, control: &Control) -> PyResult<()> {
+        control.run(py, self.cost(self.0.profiles.sequences()), |run| {
+            self.0.prepare(run)
+        })
     }
 }
 
-/// The best of two sets of lists with the same owners, in lists as long as the first's.
+/// Offers the members of row i of `found` to the list `owners[i]` of `lists`, which keeps the best.
 #[pyfunction]
-pub fn merge_lists<'py>(
-    py: Python<'py>,
-    others: Matrix<i32>,
-    evidence: Matrix<f32>,
-    more_others: Matrix<i32>,
-    more_evidence: Matrix<f32>,
-) -> PyResult<ListArrays<'py>> {
-    let (owners, top) = others.as_array().dim();
-    let mut lists = Lists::new(owners, top)?;
-    for (others, evidence) in [(others, evidence), (more_others, more_evidence)] {
-        let (others, evidence) = (others.as_array(), evidence.as_array());
-        ensure(
-            others.dim() == evidence.dim() && others.nrows() == owners && top > 0,
-            "the lists differ in shape",
-        )?;
-        for (((owner, _), &other), &evidence) in others.indexed_iter().zip(&evidence) {
-            lists.offer(owner, (evidence, other as u32));
+pub fn offer_lists(
+    mut lists: (PyReadwriteArray2<i32>, PyReadwriteArray2<f32>),
+    owners: Array<i64>,
+    found: (Matrix<i32>, Matrix<f32>),
+) -> PyResult<()> {
+    let (mut others, mut evidence) = (lists.0.as_array_mut(), lists.1.as_array_mut());
+    let (owners, members, values) = (owners.as_array(), found.0.as_array(), found.1.as_array());
+    let (count, top) = others.dim();
+    ensure(
+        top > 0
+            && evidence.dim() == (count, top)
+            && members.dim() == values.dim()
+            && members.nrows() == owners.len()
+            && owners.iter().all(|at| (0..count as i64).contains(at)),
+        "the lists differ in shape",
+    )?;
+    let mut list = vec![NONE; top];
+    for ((&owner, members), values) in owners.iter().zip(members.rows()).zip(values.rows()) {
+        let (mut others, mut evidence) = (
+            others.row_mut(owner as usize),
+            evidence.row_mut(owner as usize),
+        );
+        if values.iter().all(|&value| value < evidence[top - 1]) {
+            continue;
+        }
+        for (place, neighbour) in list.iter_mut().enumerate() {
+            *neighbour = (evidence[place], others[place] as u32);
+        }
+        for (&value, &member) in values.iter().zip(&members) {
+            offer(&mut list, (value, member as u32));
+        }
+        for (place, &(value, member)) in list.iter().enumerate() {
+            (evidence[place], others[place]) = (value, member as i32);
         }
     }
-    Ok(list_arrays(py, lists))
+    Ok(())
 }
 
 /// Replaces each pair's evidence by its score under a model of this level.
@@ -263,21 +293,19 @@ pub fn fit_weights(
     })
 }
 
-/// Each pair's weighted sum of features, and the loss of those sums.
+/// Each pair's weighted sum of features.
 #[pyfunction]
 pub fn weigh_features<'py>(
     py: Python<'py>,
     arrays: ExampleArrays,
     weights: Vec<f64>,
     control: &Control,
-) -> PyResult<(Column<'py, f64>, f64)> {
+) -> PyResult<Column<'py, f64>> {
     let examples = examples(&arrays)?;
-    let (loss, scores) = control.run(py, examples.features.len() as f64, |run| {
-        examples
-            .scores(&weights, run)
-            .map(|scores| (examples.loss(&scores).0, scores))
+    let scores = control.run(py, examples.features.len() as f64, |run| {
+        examples.scores(&weights, run)
     })?;
-    Ok((PyArray1::from_vec(py, scores), loss))
+    Ok(PyArray1::from_vec(py, scores))
 }
 
 /// Each pair's probability of being matched. `messages` carries the state from call to call.

@@ -10,6 +10,7 @@ mod profile;
 mod scorer;
 mod sequential;
 mod simulate;
+mod summaries;
 mod tallies;
 mod text;
 
@@ -65,10 +66,10 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<engine::Engine>()?;
     module.add_class::<model::Counts>()?;
     module.add_class::<model::Vocabulary>()?;
-    module.add_class::<model::Profiles>()?;
+    module.add_class::<summaries::Profiles>()?;
     module.add_class::<tallies::Tallies>()?;
     module.add_class::<linking::Catalogue>()?;
-    module.add_function(wrap_pyfunction!(linking::merge_lists, module)?)?;
+    module.add_function(wrap_pyfunction!(linking::offer_lists, module)?)?;
     module.add_function(wrap_pyfunction!(linking::to_scores, module)?)?;
     module.add_function(wrap_pyfunction!(linking::fit_weights, module)?)?;
     module.add_function(wrap_pyfunction!(linking::weigh_features, module)?)?;

@@ -1,7 +1,6 @@
-//! From the events of a table to the profiles that a model compares.
+//! From the events of a table to their tokens, and what a model knows of those.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use numpy::{
     PyArray1, PyArray2, PyReadonlyArray1 as Array, PyReadonlyArray2, PyUntypedArrayMethods,
@@ -11,7 +10,6 @@ use pyo3::prelude::*;
 use super::control::Control;
 use crate::error::{Error, Result, ensure};
 use crate::model::channels::{Channel, Source, Transform};
-use crate::model::profiles::{self, Piece};
 use crate::model::views::{self, Counter, Part, Scratch, Shape, View};
 use crate::model::vocabulary::{self, Token};
 
@@ -128,7 +126,7 @@ impl Reading<'_> {
     }
 
     /// Counts the tokens piece by piece, and returns what `finish` makes of each piece's counts.
-    fn count<T: Send>(
+    pub fn count<T: Send>(
         &self,
         py: Python<'_>,
         control: &Control,
@@ -151,7 +149,7 @@ impl Reading<'_> {
 
 /// The tokens of each view of some sequences, with their counts.
 #[pyclass(frozen, module = "ssm_rs._core")]
-pub struct Counts(Vec<views::Counts>);
+pub struct Counts(pub Vec<views::Counts>);
 
 #[pymethods]
 impl Counts {
@@ -261,54 +259,5 @@ impl Vocabulary {
     fn agreement(&self) -> f64 {
         let [left, right, across] = self.0.products;
         across / (left * right).sqrt().max(1e-300)
-    }
-}
-
-/// The profiles of the sequences of one side.
-#[pyclass(frozen, module = "ssm_rs._core")]
-pub struct Profiles(pub Arc<profiles::Profiles>);
-
-#[derive(FromPyObject)]
-enum Counted<'py> {
-    Already(PyRef<'py, Counts>),
-    NotYet(Reading<'py>),
-}
-
-#[pymethods]
-impl Profiles {
-    /// From `Counts`, or straight from a reading, whose counts are then never held all at once.
-    #[new]
-    fn new(
-        py: Python<'_>,
-        source: Counted,
-        vocabularies: Vec<PyRef<Vocabulary>>,
-        side: usize,
-        control: &Control,
-    ) -> PyResult<Self> {
-        ensure(side < 2, "a side is 0 or 1")?;
-        let vocabularies: Vec<_> = vocabularies
-            .iter()
-            .map(|vocabulary| &vocabulary.0)
-            .collect();
-        let piece = |counts: &views::Counts| Piece::new(counts, &vocabularies, side);
-        let pieces = match &source {
-            Counted::NotYet(reading) => reading.count(py, control, |counts| piece(&counts))?,
-            Counted::Already(counts) => {
-                let counts = &counts.0;
-                let entries: usize = counts.iter().map(|piece| piece.tokens.len()).sum();
-                control.run(py, 20.0 * entries as f64, |run| {
-                    run.map(counts.len(), |at| piece(&counts[at]))
-                })?
-            }
-        };
-        Ok(Self(Arc::new(profiles::Profiles::new(
-            side,
-            vocabularies.len(),
-            pieces,
-        )?)))
-    }
-
-    fn __len__(&self) -> usize {
-        self.0.sequences()
     }
 }

@@ -6,7 +6,8 @@ use numpy::{PyArray1, PyReadonlyArray1 as Array, PyReadwriteArray1};
 use pyo3::prelude::*;
 
 use super::control::Control;
-use super::model::{Profiles, Reading, Vocabulary};
+use super::model::{Reading, Vocabulary};
+use super::summaries::Profiles;
 use crate::error::{Error, ensure, reserve};
 use crate::model::profiles::{self, Piece};
 use crate::model::table::Table;
@@ -134,42 +135,32 @@ impl Tallies {
         })
     }
 
-    /// The sequences' profiles. That of sequence i is copied from `kept[i]` of `earlier`, if any.
+    /// The profiles of the sequences at these positions.
     fn profiles(
         &self,
         py: Python<'_>,
         vocabularies: Vec<PyRef<Vocabulary>>,
         side: usize,
-        earlier: Option<&Profiles>,
-        kept: Array<i64>,
+        positions: Array<i64>,
         control: &Control,
     ) -> PyResult<Profiles> {
+        ensure(side < 2, "a side is 0 or 1")?;
         let vocabularies: Vec<_> = vocabularies.iter().map(|each| &each.0).collect();
-        let (kept, views) = (kept.as_slice()?, vocabularies.len());
-        let nothing = profiles::Profiles::new(side, views, Vec::new())?;
-        let earlier = earlier.map_or(&nothing, |earlier| &*earlier.0);
-        ensure(
-            kept.len() == self.0.len() && (earlier.side, earlier.views) == (side, views),
-            "the earlier profiles do not fit",
-        )?;
-        let pieces = control.run(py, 20.0 * self.entries() as f64, |run| {
-            let pieces = self.0.chunks(PIECE).zip(kept.chunks(PIECE));
-            run.each(pieces.collect(), |(sequences, kept)| {
+        let chosen: Option<Vec<_>> = positions
+            .as_slice()?
+            .iter()
+            .map(|&at| self.get(at))
+            .collect();
+        let chosen = chosen.ok_or_else(|| Error::input("a sequence has no counts"))?;
+        let entries: usize = chosen.iter().map(|counts| counts.tokens.len()).sum();
+        let pieces = control.run(py, 20.0 * entries as f64, |run| {
+            run.each(chosen.chunks(PIECE).collect(), |sequences| {
                 run.check()?;
-                let entries = sequences.iter().map(|counts| counts.tokens.len()).sum();
-                let mut piece = Piece::with_room(entries)?;
-                for (counts, &kept) in sequences.iter().zip(kept) {
-                    if (0..earlier.sequences() as i64).contains(&kept) {
-                        piece.append(earlier.get(kept as u32));
-                    } else {
-                        let alone = vec![Piece::new(counts, &vocabularies, side)?];
-                        piece.append(profiles::Profiles::new(side, views, alone)?.get(0));
-                    }
-                }
-                Ok(piece)
+                let sequences = sequences.iter().map(|&counts| &**counts);
+                Piece::new(sequences, &vocabularies, side)
             })
         })?;
-        let profiles = profiles::Profiles::new(side, views, pieces)?;
+        let profiles = profiles::Profiles::new(side, vocabularies.len(), pieces)?;
         Ok(Profiles(Arc::new(profiles)))
     }
 

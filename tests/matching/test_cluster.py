@@ -8,25 +8,17 @@ import time
 import numpy as np
 import pyarrow as pa
 import pytest
-from distributed import Client, LocalCluster
+from clusters import eventually, start
+from distributed import Client
 from matching_cases import problem
 
 import ssm_rs as ssm
 from ssm_rs._engine import cluster as _cluster
 from ssm_rs._engine import jobs as _jobs
+from ssm_rs._engine import workers as _workers
+from ssm_rs._scores.model import bands as _bands
 from ssm_rs._scores.model import search as _search
-
-
-def start(workers, **options):
-    return LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        protocol="tcp://",
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-        **options,
-    )
+from ssm_rs._scores.model.remote import shards as _shards
 
 
 @pytest.fixture(scope="module")
@@ -94,7 +86,10 @@ def model():
 @pytest.mark.parametrize(("blocks", "exact_pairs"), [(None, 2500), (None, 5), (30, 2500), (2, 5)])
 def test_a_model_gives_the_local_answer(client, model, blocks, exact_pairs, monkeypatch):
     monkeypatch.setattr(_search, "EXACT_PAIRS", exact_pairs)
-    monkeypatch.setattr(_cluster, "_SHARDS_PER_THREAD", 1)
+    monkeypatch.setattr(_shards, "_JOBS_PER_THREAD", 1)
+    if blocks != 30:  # A block is then cut in two, or has two indexes.
+        monkeypatch.setattr(_bands, "_BAND_BYTES", 2**14)
+        monkeypatch.setattr(_bands, "_INDEX_BYTES", 2**14)
     sides = shoppers(90, blocks)
     links = same(ssm.match, client, *sides, score=model, fdr=0.3)
     assert links.exact == (exact_pairs > 5)
@@ -109,15 +104,13 @@ def test_a_model_gives_the_local_answer(client, model, blocks, exact_pairs, monk
         assert len(same(call, client, *sides, score=model, **options)) > 0
 
 
-def test_a_model_is_shipped_once_and_searched_on_the_workers(client, model, monkeypatch):
+def test_each_profile_is_shipped_once(client, model, monkeypatch):
     shipped, scatter = [], client.scatter
     monkeypatch.setattr(
         client, "scatter", lambda data, **o: shipped.extend(data) or scatter(data, **o)
     )
     ssm.match(*shoppers(90), score=model, client=client)
-    kinds = [type(data).__name__ for data in shipped]
-    assert kinds.count("_Replica") == 1
-    assert kinds.count("ndarray") >= 18  # three searches, each in six slices
+    assert sum(len(shard.profiles) for shard in shipped) == 81 + 90
     assert eventually(lambda: not client.cluster.scheduler.tasks)
 
 
@@ -173,20 +166,13 @@ def test_workers_in_this_process_do_not_deadlock():
         same(ssm.nearest, client, *crowded(200), score="js", threads=1)
 
 
-def eventually(condition):
-    deadline = time.monotonic() + 20
-    while not condition() and time.monotonic() < deadline:
-        time.sleep(0.05)
-    return condition()
-
-
 def during_a_call(monkeypatch, action):
-    """Do `action` once the first job is on its way."""
+    """Do `action` once the first job after the check of versions is on its way."""
     submit, pending = _jobs.JobLoop._submit, [action]
 
     def submit_and_act(self, job):
         future = submit(self, job)
-        if pending:
+        if pending and not job.worker:
             pending.pop()()
         return future
 
@@ -208,7 +194,7 @@ def lose_workers(client):
 
 
 def test_losing_the_last_worker_is_a_clear_error(own_client, monkeypatch):
-    monkeypatch.setattr(_jobs, "_WORKERLESS_SECONDS", 0.5)
+    monkeypatch.setattr(_workers, "_WORKERLESS_SECONDS", 0.5)
     during_a_call(monkeypatch, lambda: lose_workers(own_client))
     with pytest.raises(ssm.InputError, match="lost its last worker"):
         ssm.nearest(*crowded(200), score="js", client=own_client)
@@ -216,7 +202,7 @@ def test_losing_the_last_worker_is_a_clear_error(own_client, monkeypatch):
 
 
 def test_ctrl_c_is_heard_while_the_cluster_has_no_workers(own_client, monkeypatch):
-    monkeypatch.setattr(_jobs, "_WORKERLESS_SECONDS", 60)
+    monkeypatch.setattr(_workers, "_WORKERLESS_SECONDS", 60)
     interrupt = threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT])
     during_a_call(monkeypatch, lambda: (lose_workers(own_client), interrupt.start()))
     with pytest.raises(KeyboardInterrupt):

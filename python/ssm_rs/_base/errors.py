@@ -1,11 +1,14 @@
 """The package's exception and warning, and the helpers that raise them."""
 
+import contextlib
+import contextvars
 import functools
 import importlib
 import logging
 import os
 import sys
 import warnings
+from collections.abc import Iterator
 from types import FrameType, ModuleType
 
 logger = logging.getLogger("ssm_rs")
@@ -13,6 +16,7 @@ logger.addHandler(logging.NullHandler())
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _INSIDE = (_PACKAGE, functools.__file__)  # a cached property is called through functools
+_collected = contextvars.ContextVar[list[str] | None]("collected", default=None)
 
 
 class InputError(ValueError):
@@ -29,11 +33,25 @@ class MatchWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `MatchWarning` that points at the first caller outside this package."""
+    if (collected := _collected.get()) is not None:
+        collected.append(message)
+        return
     level = 1
     frame: FrameType | None = sys._getframe()  # noqa: SLF001
     while frame is not None and frame.f_code.co_filename.startswith(_INSIDE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, MatchWarning, stacklevel=level)
+
+
+@contextlib.contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Keep what this thread passes to `warn` in a list, to be issued by another process."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
 
 
 class NoRowsError(InputError):

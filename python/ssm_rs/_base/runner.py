@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import os
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, Self
 
 from ssm_rs import _core
 from ssm_rs._base.checks import whole_number
@@ -32,7 +32,11 @@ def default_threads() -> int:
 
 
 class Runner:
-    """The checked `threads`, `progress`, `client` and `exact` arguments of one public call."""
+    """The checked `threads`, `progress`, `client` and `exact` arguments of one public call.
+
+    A call that takes a client uses its runner in a `with` statement. What it keeps on the cluster
+    is given up by `cleanup` when that ends.
+    """
 
     def __init__(
         self,
@@ -55,6 +59,14 @@ class Runner:
         self.exact = exact
         self.progress = progress
         self.client = client
+        self.jobs: Any = None  # the loop that runs this call's jobs there, once it has one
+        self.cleanup = contextlib.ExitStack()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.cleanup.close()
 
     @contextlib.contextmanager
     def stage(self, label: str) -> Iterator[_core.Control]:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from ssm_rs._data.source import Source
 
 Command = Callable[..., None]
+Opener = Callable[[str, Options], contextlib.AbstractContextManager["Source"]]
 
 _SIDES = ("left", "right")
 _YES_OR_NO = {"type": click.BOOL, "metavar": "[yes|no]"}
@@ -138,9 +139,11 @@ def load_pair(
     keep_order: bool,
     score_kind: Kind | None,
     score: object = None,
+    opener: Opener | None = None,
 ) -> tuple[Database, Database]:
-    """Read both files as the options say."""
-    first, second = _load({"left": left, "right": right}, options, keep_order, score_kind, score)
+    """Read both files as the options say. An `opener` may have them read elsewhere."""
+    paths: dict[str | None, str] = {"left": left, "right": right}
+    first, second = _load(paths, options, keep_order, score_kind, score, opener)
     return first, second
 
 
@@ -171,16 +174,18 @@ def _load(
     keep_order: bool,
     score_kind: Kind | None,
     score: object,
+    opener: Opener | None = None,
 ) -> list[Database]:
     from ssm_rs._data.source import open_source  # loads PyArrow
 
+    opener = opener or open_source
     asked = checked_kinds(options["kind"])[0]
     reason = "as --kind says" if asked else "as the score needs"
     # A model takes evidence from the order of events and from their times.
     is_ordered = keep_order or options.get("score") == "auto" or bool(options.get("model"))
     with _as_flags(), contextlib.ExitStack() as stack:
         sources = [
-            stack.enter_context(open_source(path, _options(options, side, is_ordered, score)))
+            stack.enter_context(opener(path, _options(options, side, is_ordered, score)))
             for side, path in paths.items()
         ]
         if asked or score_kind:

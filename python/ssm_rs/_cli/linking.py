@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from ssm_rs._base.runner import Runner
 from ssm_rs._cli.inputs import load_pair, pair_options
 from ssm_rs._cli.output import emit, output_options
 from ssm_rs._cli.running import (
@@ -20,6 +21,7 @@ from ssm_rs._cli.running import (
     threads_option,
 )
 from ssm_rs._cli.terminal import busy
+from ssm_rs._matching.inputs import cluster_opener
 from ssm_rs._results.matches import Matches
 
 
@@ -56,7 +58,7 @@ def given(options: Mapping[str, Any], *names: str) -> dict[str, Any]:
 def link(call: Callable[..., Matches], options: Mapping[str, Any], **arguments: Any) -> None:
     """Read both files, make the library's `call` on them, and write what was asked for."""
     score = chosen_score(options)
-    with resources(options) as running:
+    with resources(options) as running, Runner(client=running["client"]) as reading:
         with busy("Reading"):
             left, right = load_pair(
                 options["left"],
@@ -65,6 +67,7 @@ def link(call: Callable[..., Matches], options: Mapping[str, Any], **arguments: 
                 keep_order=False,
                 score_kind=score_kind(options),
                 score=score,
+                opener=cluster_opener(score, reading),
             )
         matches = call(left, right, score=score, **arguments, **running)
     emit(matches, options)

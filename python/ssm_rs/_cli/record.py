@@ -15,7 +15,7 @@ import numpy as np
 from ssm_rs._base.atomic import atomic_write
 from ssm_rs._cli.terminal import shown_warnings
 from ssm_rs._core import __version__
-from ssm_rs._data.database import Database, contents
+from ssm_rs._data.database import Database, outline
 from ssm_rs._scores.recipes import column_weights
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ def write_record(
 
 def _input(database: Database) -> dict[str, Any]:
     return {
-        "file": contents(database).name,
+        "file": outline(database).name,
         "kind": database.kind,
         "columns": database.columns,
         "sequences": len(database),

@@ -56,7 +56,8 @@ threads_option = click.option(
 scheduler_option = click.option(
     "--scheduler",
     metavar="ADDRESS",
-    help="Do the scoring on the Dask cluster whose scheduler is at this address.",
+    help="Work on the Dask cluster whose scheduler is at this address. Under a model its workers "
+    "also read the files, if they can all see them.",
 )
 exact_option = click.option(
     "--exact",

@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,19 +11,20 @@ import numpy as np
 from ssm_rs._base.errors import InputError
 from ssm_rs._data.arrays import Histograms, Integers, Kind, Samples
 from ssm_rs._data.convert import as_kind
-from ssm_rs._data.database import Database, contents
-from ssm_rs._data.events import Events
+from ssm_rs._data.database import Database, contents, log_of, outline, unread, unread_database
+from ssm_rs._data.events import Events, Log
 from ssm_rs._data.pairing import paired, warn_of_swapped_columns
 from ssm_rs._data.ragged import gathered, unsigned_type
 from ssm_rs._data.spellings import warn_of_spellings
 from ssm_rs._data.symbols import number_objects, unite
+from ssm_rs._data.unread import is_dask_frame
 
 
 @dataclass(frozen=True)
 class Sides:
     """Two databases in forms that can be compared. Each form is made when it is first asked for.
 
-    A model takes `events`. The named scores take the other members, which are an `InputError` if
+    A model takes `logs`. The named scores take the other members, which are an `InputError` if
     the columns cannot be joined into one symbol or one vector on both sides.
     """
 
@@ -35,6 +36,45 @@ class Sides:
     def events(self) -> tuple[Events, Events]:
         """Both sides with their columns paired."""
         return paired(contents(self.left).events, contents(self.right).events)
+
+    @functools.cached_property
+    def logs(self) -> tuple[Log, Log]:
+        """As `events`, but those that a cluster's workers have read stay there."""
+        left, right = log_of(self.left), log_of(self.right)
+        if isinstance(left, Events) and isinstance(right, Events):
+            return self.events
+        return paired(left, right)
+
+    @property
+    def ids(self) -> tuple[Sequence[Any], Sequence[Any]]:
+        return outline(self.left).ids, outline(self.right).ids
+
+    @property
+    def is_at_hand(self) -> bool:
+        """Whether this process holds all the events, or has room to read them."""
+        return all(each is None or each.fits for each in map(unread, (self.left, self.right)))
+
+    @property
+    def is_storable(self) -> bool:
+        """Whether a pickle can take the events along. Those of files are read here to that end."""
+        tables = filter(None, map(unread, (self.left, self.right)))
+        if not self.is_at_hand or any(is_dask_frame(table.source) for table in tables):
+            return False
+        try:
+            return bool(contents(self.left) and contents(self.right))
+        except InputError:  # The files are gone, or have changed.
+            return False
+
+    def off_cluster(self) -> "Sides":
+        """The sides as a result keeps them: without the events that are on a cluster."""
+        tables = unread(self.left), unread(self.right)
+        if not any(tables):
+            return self
+        left, right = (
+            unread_database(replace(table, log=None)) if table else database
+            for table, database in zip(tables, (self.left, self.right), strict=True)
+        )
+        return Sides(left, right, self.blocks)
 
     @functools.cached_property
     def kind(self) -> Kind:
@@ -95,7 +135,7 @@ def align(left: Any, right: Any, *, kind: Kind | None = None) -> Sides:
     `kind` is that of a named score, and overrides a kind that was only inferred.
     """
     left, right = _database("left", left, kind), _database("right", right, kind)
-    return Sides(left, right, block_codes(contents(left).blocks, contents(right).blocks))
+    return Sides(left, right, block_codes(outline(left).blocks, outline(right).blocks))
 
 
 @contextlib.contextmanager

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from ssm_rs._base.checks import checked_path
 from ssm_rs._base.errors import InputError
-from ssm_rs._data.arrays import Integers, Samples, TableKind
+from ssm_rs._data.arrays import Integers, Kind, Samples, TableKind
 from ssm_rs._data.contents import (
     Contents,
     described,
@@ -20,13 +20,14 @@ from ssm_rs._data.contents import (
     of_samples,
 )
 from ssm_rs._data.counts import count_matrix, histograms_of
-from ssm_rs._data.events import Events, SymbolColumn
+from ssm_rs._data.events import Events, Log, SymbolColumn
 from ssm_rs._data.kinds import KindOption, KindsOption, checked_kind, checked_kinds
 from ssm_rs._data.labels import checked_blocks, checked_ids, checked_symbols
 from ssm_rs._data.options import Dates, Missing, Name, Names, Options
 from ssm_rs._data.ragged import offsets_of, row_totals
 from ssm_rs._data.sequences import flatten
 from ssm_rs._data.symbols import listed
+from ssm_rs._data.unread import Unread, is_dask_frame
 
 # The release's pickles carry no version, and count as 1.
 PICKLE_VERSION = 2
@@ -36,18 +37,23 @@ class Database:
     """Sequences of events, each with an id. An event has symbols, measurements or both.
 
     Make one with `ssm_rs.read`, `from_frame`, `from_sequences` or `from_counts`. It holds its own
-    copy of the data and never changes.
+    copy of the data and never changes. One from a Dask frame is read only when it is first used.
     """
 
     __module__ = "ssm_rs"
 
-    _contents: Contents
+    _unread: Unread | None = None
 
     def __init__(self, *_: object, **__: object) -> None:
         raise TypeError(
             "make a Database with ssm_rs.read, or Database.from_frame, from_sequences or "
             "from_counts"
         )
+
+    @functools.cached_property
+    def _contents(self) -> Contents:
+        assert self._unread is not None
+        return self._unread.contents()
 
     @classmethod
     def from_frame(
@@ -71,11 +77,9 @@ class Database:
 
         `frame` is anything with the Arrow stream interface: pandas, Polars, PyArrow, DuckDB. Ids
         keep their type and come sorted. The other arguments are those of `ssm_rs.read`.
-        """
-        # These load PyArrow, which `import ssm_rs` should not wait for.
-        from ssm_rs._data.ingest.build import build
-        from ssm_rs._data.tables.columnar import open_frame
 
+        It may also be a Dask data frame, which a call with `client=` then reads on the workers.
+        """
         asked, kinds = checked_kinds(kind)
         options = Options(
             *(id, value, order, count, block, keep_order, missing, dates),
@@ -84,7 +88,7 @@ class Database:
             time_format=time_format,
             kinds=kinds,
         )
-        return database_of(build(open_frame(frame), options, asked, "the frame")[0])
+        return frame_database(frame, options, asked)
 
     @classmethod
     def from_sequences(
@@ -148,22 +152,22 @@ class Database:
     @functools.cached_property
     def ids(self) -> list[Any]:
         """The id of each sequence."""
-        return list(self._contents.ids)
+        return list(outline(self).ids)
 
     @property
     def lengths(self) -> Integers:
         """The number of observations in each sequence."""
-        return self._contents.lengths
+        return outline(self).lengths
 
     @property
     def kind(self) -> TableKind:
         """Whether the values are symbols ("discrete"), measurements ("continuous") or "mixed"."""
-        return self._contents.kind
+        return outline(self).kind
 
     @property
     def columns(self) -> dict[str, Literal["symbol", "number", "time"]]:
         """What each column was taken for. Whole numbers are symbols that may also be amounts."""
-        events = self._contents.events
+        events = outline(self).events
         found: dict[str, Literal["symbol", "number", "time"]] = {}
         if events.times:
             found[events.times.name] = "time"
@@ -178,12 +182,14 @@ class Database:
         save(self._contents, checked_path(path))
 
     def __len__(self) -> int:
-        return len(self._contents)
+        return len(outline(self))
 
     def __repr__(self) -> str:
-        columns = self._contents.events.columns
+        if unread(self):
+            return "<Database: not read yet>"
+        columns = outline(self).events.columns
         if self.kind == "continuous":
-            values = f"dimension {len(columns) + len(self._contents.time_cells)}"
+            values = f"dimension {len(columns) + len(outline(self).time_cells)}"
         elif len(self.columns) == 1 and columns and isinstance(columns[0], SymbolColumn):
             values = f"{len(columns[0].symbols):,} symbols"
         else:
@@ -213,11 +219,49 @@ def contents(database: Database) -> Contents:
     return database._contents
 
 
+def unread(database: Database) -> Unread | None:
+    """Where a database's events are, if this process has not read them."""
+    return None if "_contents" in vars(database) else database._unread
+
+
+def outline(database: Database) -> Contents:
+    """Contents with the database's ids, lengths, blocks and kinds of columns, if not its events."""
+    elsewhere = unread(database)
+    return contents(database) if elsewhere is None or not elsewhere.outline else elsewhere.outline
+
+
+def log_of(database: Database) -> Log:
+    """A database's events, left on the workers if those have read them."""
+    elsewhere = unread(database)
+    return contents(database).events if elsewhere is None or not elsewhere.log else elsewhere.log
+
+
+def unread_database(source: Unread) -> Database:
+    """A database whose events this process reads only if it needs them."""
+    database = object.__new__(Database)
+    database._unread = source
+    return database
+
+
 def database_of(held: Contents) -> Database:
     """The public wrapper of `held`."""
     database = object.__new__(Database)
     database._contents = held
     return database
+
+
+def frame_database(frame: Any, options: Options, kind: Kind | None) -> Database:
+    """The database of a frame. A Dask frame is left unread."""
+    # These load PyArrow, which `import ssm_rs` should not wait for.
+    from ssm_rs._data.ingest.build import build
+    from ssm_rs._data.tables.columnar import open_frame
+
+    def load(whole: Any) -> Contents:
+        return build(open_frame(whole), options, kind, "the frame")[0]
+
+    if is_dask_frame(frame):
+        return unread_database(Unread(frame, options, kind, lambda: load(frame.compute())))
+    return database_of(load(frame))
 
 
 def from_events(ids: Sequence[Any], events: Events, blocks: list[Any] | None = None) -> Database:

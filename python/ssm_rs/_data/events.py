@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ssm_rs._data.arrays import Floats, Integers, Unsigned
-from ssm_rs._data.ragged import expanded, offsets_of, ranges, row_totals
+from ssm_rs._data.ragged import expanded, narrowed, offsets_of, ranges, row_totals
 
 # "whole" is a `SymbolColumn` with quantities.
 ColumnKind = Literal["symbol", "number", "whole"]
@@ -48,6 +48,14 @@ class SymbolColumn:
     def at(self, rows: Rows) -> SymbolColumn:
         """These rows, with all the symbols."""
         return replace(self, codes=self.codes[rows])
+
+    def without_unused(self) -> SymbolColumn:
+        """The column with only the symbols that its rows have."""
+        used, codes = np.unique(self.codes, return_inverse=True)
+        used = used[used < len(self.symbols)]
+        quantities = None if self.quantities is None else self.quantities[used]
+        symbols = [self.symbols[code] for code in used.tolist()]
+        return SymbolColumn(self.name, narrowed(codes), symbols, quantities)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +138,10 @@ class Events:
             return np.diff(self.offsets)
         return row_totals(self.offsets, self.repeats)
 
+    def gaps(self) -> list[int]:
+        """The number of rows without a value in each column, and then of those without a time."""
+        return [*(column.gaps() for column in self.columns), self.times.gaps() if self.times else 0]
+
     def at(self, offsets: Integers, rows: Rows) -> Events:
         """These rows, as the sequences that `offsets` marks out among them."""
         return replace(
@@ -147,6 +159,27 @@ class Events:
     def take(self, sequences: ArrayLike) -> Events:
         """The sequences at these positions, in that order."""
         return self.at(*self.rows_of(sequences))
+
+    def sample(self, sequences: Integers) -> Events:
+        """The sequences at these rising positions, to be used without the rest."""
+        return self if len(sequences) == len(self) else self.take(sequences).trimmed()
+
+    def trimmed(self) -> Events:
+        """Without most unused symbols, of which a column of receipt numbers may have millions."""
+        columns = (
+            c.without_unused()
+            if isinstance(c, SymbolColumn) and len(c.symbols) >= len(c.codes) // 4
+            else c
+            for c in self.columns
+        )
+        return replace(self, columns=tuple(columns))
+
+    @property
+    def excerpt(self) -> Events:
+        return self
+
+    def mapped(self, change: Callable[[Events], Events]) -> Events:
+        return change(self)
 
     def rows_of(self, sequences: ArrayLike) -> tuple[Integers, Integers]:
         """The arguments of `at` that take these sequences."""
@@ -169,3 +202,23 @@ class Events:
         kept = set(names)
         columns = tuple(column for column in self.columns if column.name in kept)
         return replace(self, columns=columns, times=self.times if timed else None)
+
+
+class Log(Protocol):
+    """The events of one side, wherever they are: an `Events` here, or spread over a cluster."""
+
+    def __len__(self) -> int: ...
+
+    @property
+    def rows(self) -> int:
+        """The number of rows, over all sequences."""
+
+    @property
+    def excerpt(self) -> Events:
+        """Rows that are at hand, and that show what kinds of values each column holds."""
+
+    def sample(self, sequences: Integers) -> Events:
+        """The sequences at these rising positions."""
+
+    def mapped(self, change: Callable[[Events], Events]) -> Self:
+        """The log after a `change` of columns, which treats each row by itself."""

@@ -1,32 +1,80 @@
 """Which column of one side is which of the other, and their conversion to one kind."""
 
+import itertools
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from ssm_rs._base.errors import InputError, warn
 from ssm_rs._data.columns import as_numbers, as_symbols, quantities_of, separated
 from ssm_rs._data.contents import UNNAMED
-from ssm_rs._data.events import Column, ColumnKind, Events, NumberColumn, SymbolColumn
+from ssm_rs._data.events import (
+    NO_TIME,
+    Column,
+    ColumnKind,
+    Events,
+    Log,
+    NumberColumn,
+    SymbolColumn,
+    Times,
+)
 from ssm_rs._data.names import abbreviates, name_key
 from ssm_rs._data.spellings import warn_of_spellings
 from ssm_rs._data.symbol_keys import symbol_keys
 from ssm_rs._data.symbols import listed, shown, unite
 
-__all__ = ["conformed", "paired", "symbol_keys", "warn_of_swapped_columns"]
+__all__ = ["AnyLog", "Arrangement", "conformed", "paired", "symbol_keys", "warn_of_swapped_columns"]
 
 # More columns than this are places of a vector, whose names are not abbreviations.
 _MOST_ABBREVIATED = 64
 
 
-def paired(left: Events, right: Events) -> tuple[Events, Events]:
+AnyLog = TypeVar("AnyLog", bound=Log)
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    """Gives events the wanted columns.
+
+    Attributes:
+        columns: For each, the position that it comes from or None for gaps, its name and its kind.
+        time: The name of the times, or None to leave them out.
+    """
+
+    columns: Sequence[tuple[int | None, str, ColumnKind]]
+    time: str | None
+
+    def __call__(self, events: Events) -> Events:
+        nothing = SymbolColumn("", np.zeros(events.rows, np.uint8), [])
+        columns = tuple(
+            replace(_as(nothing if place is None else events.columns[place], kind), name=name)
+            for place, name, kind in self.columns
+        )
+        if self.time is None:
+            return replace(events, columns=columns, times=None)
+        times = events.times or Times("", np.full(events.rows, NO_TIME), None)
+        return replace(events, columns=columns, times=replace(times, name=self.time))
+
+
+def paired(left: AnyLog, right: AnyLog) -> tuple[AnyLog, AnyLog]:
     """Both sides with the same columns: in the left's order, with its names, and of one kind.
 
     Columns that have no partner are left out with a warning, and so are times on one side only.
     """
-    ours = _untupled(left.columns, [column.name for column in right.columns])
-    theirs = _untupled(right.columns, [column.name for column in ours])
+    left = _untupled(left, [column.name for column in right.excerpt.columns])
+    right = _untupled(right, [column.name for column in left.excerpt.columns])
+    first, second = _arrangements(left.excerpt, right.excerpt)
+    left, right = left.mapped(first), right.mapped(second)
+    ours, theirs = left.excerpt, right.excerpt
+    several = itertools.repeat(len(ours.columns) + bool(ours.times) > 1)
+    columns = tuple(map(_respelt, ours.columns, theirs.columns, several))
+    return left, replace(right, columns=columns) if isinstance(right, Events) else right
+
+
+def _arrangements(left: Events, right: Events) -> tuple[Arrangement, Arrangement]:
+    ours, theirs = left.columns, right.columns
     pairs = _pairs(
         [column.name for column in ours],
         [column.name for column in theirs],
@@ -55,24 +103,25 @@ def paired(left: Events, right: Events) -> tuple[Events, Events]:
                 f"only the {side} side has times ({shown(events.times.name)}), so they only order "
                 "its rows. If the other side has them too, name that column with order="
             )
-    both = [
-        _of_one_kind(ours[i], theirs[j], len(pairs) + is_timed > 1)
-        for i, j in sorted(pairs.items())
-    ]
-    times = replace(right.times, name=left.times.name) if left.times and right.times else None
-    return (
-        replace(left, columns=tuple(pair[0] for pair in both), times=times and left.times),
-        replace(right, columns=tuple(pair[1] for pair in both), times=times),
-    )
+    first, second = [], []
+    for i, j in sorted(pairs.items()):
+        kind = _common_kind(ours[i], theirs[j])
+        assert kind is not None
+        first.append((i, ours[i].name, kind))
+        second.append((j, ours[i].name, kind))
+    time = left.times.name if left.times and right.times else None
+    return Arrangement(first, time), Arrangement(second, time)
 
 
-def conformed(events: Events, columns: Sequence[tuple[str, ColumnKind]], timed: bool) -> Events:
+def conformed(log: AnyLog, columns: Sequence[tuple[str, ColumnKind]], timed: bool) -> AnyLog:
     """One side with exactly the columns that a model expects. An absent one is all gaps.
 
     If the model is `timed` and the side is not, its times stay None.
     """
     names = [name for name, _ in columns]
-    given = _untupled(events.columns, names)
+    log = _untupled(log, names)
+    events = log.excerpt
+    given = events.columns
     pairs = _pairs(
         names,
         [column.name for column in given],
@@ -92,12 +141,8 @@ def conformed(events: Events, columns: Sequence[tuple[str, ColumnKind]], timed: 
             f"the model was fitted with {' and '.join(lacking)}, which these data lack, so it has "
             "less evidence than it expects. Add what is missing, or fit a new model"
         )
-    nothing = SymbolColumn("", np.zeros(events.rows, np.uint8), [])
-    converted = tuple(
-        replace(_as(given[pairs[place]] if place in pairs else nothing, kind), name=name)
-        for place, (name, kind) in enumerate(columns)
-    )
-    return replace(events, columns=converted, times=events.times if timed else None)
+    wanted = [(pairs.get(place), *column) for place, column in enumerate(columns)]
+    return log.mapped(Arrangement(wanted, events.times.name if timed and events.times else None))
 
 
 def pairs_by_name(ours: list[str], theirs: list[str]) -> dict[int, int]:
@@ -157,11 +202,11 @@ def _unused(items: Sequence[object], used: Iterable[int]) -> list[int]:
     return sorted(set(range(len(items))).difference(used))
 
 
-def _untupled(columns: tuple[Column, ...], names: list[str]) -> tuple[Column, ...]:
+def _untupled(log: AnyLog, names: list[str]) -> AnyLog:
     """Tuples from `from_sequences` are the rows of the other side's columns."""
-    if len(columns) == 1 and columns[0].name == UNNAMED:
-        return separated(columns[0], names) or columns
-    return columns
+    if isinstance(log, Events) and len(log.columns) == 1 and log.columns[0].name == UNNAMED:
+        return replace(log, columns=separated(log.columns[0], names) or log.columns)
+    return log
 
 
 def _holds_numbers(column: Column) -> bool:
@@ -184,18 +229,16 @@ def _common_kind(ours: Column, theirs: Column) -> ColumnKind | None:
     return "symbol" if _could_be(ours, "symbol") and _could_be(theirs, "symbol") else None
 
 
-def _of_one_kind(ours: Column, theirs: Column, is_one_of_several: bool) -> tuple[Column, Column]:
-    kind = _common_kind(ours, theirs)
-    assert kind is not None
-    ours, theirs = _as(ours, kind), replace(_as(theirs, kind), name=ours.name)
+def _respelt(ours: Column, theirs: Column, is_one_of_several: bool) -> Column:
+    """The right column, with the symbols that it shares with the left one spelt as there."""
     if isinstance(ours, NumberColumn) or isinstance(theirs, NumberColumn):
-        return ours, theirs
+        return theirs
     if ours.symbols and theirs.symbols and ours.symbols != theirs.symbols:
         union, places = unite(ours.symbols, theirs.symbols)
         column = ours.name if is_one_of_several else None
         warn_of_spellings("symbol", ours.symbols, theirs.symbols, places, column)
         theirs = replace(theirs, symbols=[union[place] for place in places])
-    return ours, theirs
+    return theirs
 
 
 def _as(column: Column, kind: ColumnKind) -> Column:

@@ -46,10 +46,15 @@ def ranges(starts: Integers, stops: Integers) -> tuple[Integers, Integers]:
     return offsets, np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], stops - starts)
 
 
+def contiguous(*arrays: NDArray[Any] | None) -> Any:
+    """Contiguous and aligned, as the core needs them. Arrays from a network may not be."""
+    return tuple(None if array is None else np.require(array, None, ["C", "A"]) for array in arrays)
+
+
 def gathered(values: NDArray[Any], indices: Unsigned, threads: int = 0) -> NDArray[Any]:
     """`values[indices]`, without NumPy's copy of the indices in 64 bits."""
     out, words = np.empty(len(indices), values.dtype), f"u{values.itemsize}"
-    values, indices = np.ascontiguousarray(values), np.ascontiguousarray(indices)
+    values, indices = contiguous(values, indices)
     _core.gather(_core.Control(threads), values.view(words), indices, out.view(words))
     return out
 

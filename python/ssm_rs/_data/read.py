@@ -7,7 +7,7 @@ from typing import Any
 
 from ssm_rs._base.checks import checked_path
 from ssm_rs._data.arrays import Kind
-from ssm_rs._data.database import Database, database_of
+from ssm_rs._data.database import Database, frame_database
 from ssm_rs._data.kinds import KindsOption, checked_kinds
 from ssm_rs._data.options import Dates, Mark, Missing, Name, Names, Options
 
@@ -86,12 +86,10 @@ def read(
 
 def read_table(source: Any, options: Options, kind: Kind | None) -> Database:
     """The database of a file or a frame. With no `kind`, that is inferred."""
-    from ssm_rs._data.ingest.build import build
     from ssm_rs._data.source import open_source
-    from ssm_rs._data.tables.columnar import open_frame
 
     if not isinstance(source, str | os.PathLike):
-        return database_of(build(open_frame(source), options, kind, "the frame")[0])
+        return frame_database(source, options, kind)
     with open_source(checked_path(source), options) as file:
         return file.load(kind)
 

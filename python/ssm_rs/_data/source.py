@@ -1,6 +1,7 @@
 """A file that is open for reading, and whose name stands before every error about it."""
 
 import contextlib
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -17,7 +18,7 @@ from ssm_rs._data.ingest.numbering import as_labels
 from ssm_rs._data.names import name_key
 from ssm_rs._data.options import Options
 from ssm_rs._data.symbols import listed
-from ssm_rs._data.tables.files import rereadable
+from ssm_rs._data.tables.files import find_parts, is_pattern, rereadable
 from ssm_rs._data.tables.formats import open_table
 from ssm_rs._data.tables.table import Table
 
@@ -31,7 +32,7 @@ class Source:
 
     def load(self, kind: Kind | None) -> Database:
         """The file's database. With no `kind`, that is inferred."""
-        with _about(self.name):
+        with about(self.name):
             if saved.is_saved(self._path):
                 held = as_asked(saved.load(self._path), kind, self._options)
             else:
@@ -45,7 +46,7 @@ class Source:
     @contextlib.contextmanager
     def table(self, header: bool | None = None) -> Iterator[Table]:
         """The file's rows, for a table that holds no observations."""
-        with _about(self.name):
+        with about(self.name):
             yield open_table(self._path, replace(self._options, header=header))
 
 
@@ -53,9 +54,24 @@ class Source:
 def open_source(path: str, options: Options) -> Iterator[Source]:
     """Keep a file, a folder or a pipe at hand to be loaded, more than once if need be."""
     with contextlib.ExitStack() as stack:
-        with _about(path):
+        with about(path):
             readable = stack.enter_context(rereadable(path))
         yield Source(path, readable, options)
+
+
+def plain_files(path: str) -> list[str]:
+    """The absolute paths of a table's files, if other processes can read them piece by piece.
+
+    There are none for a pipe, an archive, a workbook or a saved database, or after any error.
+    """
+    with contextlib.suppress(InputError, OSError):
+        is_several = os.path.isdir(path) or is_pattern(path)
+        files = list(map(os.path.abspath, find_parts(path)[1] if is_several else [path]))
+        if all(map(os.path.isfile, files)) and not files[0].startswith(("/dev/", "/proc/")):
+            with open(files[0], "rb") as file:
+                if file.read(2) != b"PK" and not saved.is_saved(files[0]):
+                    return files
+    return []
 
 
 def id_columns(table: Table, besides: Sequence[int] = ()) -> list[int]:
@@ -81,7 +97,8 @@ def id_pairs(table: Table) -> list[tuple[Any, Any]]:
 
 
 @contextlib.contextmanager
-def _about(name: str) -> Iterator[None]:
+def about(name: str) -> Iterator[None]:
+    """Put a file's name before any error about it."""
     with naming(name):
         try:
             yield

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,11 +15,11 @@ import numpy as np
 from ssm_rs import _core
 from ssm_rs._data.arrays import Histograms, Samples
 from ssm_rs._engine.engine import Kernel, Scoring, Vectors
-from ssm_rs._engine.jobs import JobLoop
+from ssm_rs._engine.jobs import InTurn, Job, JobLoop
 
 Shard = Histograms | Samples | Vectors
 # A shard of rows, the first shard of columns and the one past their last, and the core's query.
-Job = tuple[int, int, int, bytes]
+Query = tuple[int, int, int, bytes]
 
 # Each side is cut into this many shards for each worker thread, so that none waits long for the
 # last job. A job prepares all its columns anew, which more shards would repeat too often.
@@ -34,20 +36,26 @@ def shard_size(sequences: int, threads: int) -> int:
     return max(min(_MOST_SHARD, math.ceil(sequences / (_SHARDS_PER_THREAD * threads))), 1)
 
 
-class Cluster(JobLoop[Job]):
+class Cluster:
     """The shards of two sides, each shipped to the workers when a job first needs it."""
 
-    def __init__(self, scoring: Scoring, on_grid: bool, client: Any) -> None:
-        super().__init__(client)
-        self._recipe = _recipe(scoring, on_grid)
+    def __init__(self, scoring: Scoring, on_grid: bool, jobs: JobLoop) -> None:
+        self._jobs, self._recipe = jobs, _recipe(scoring, on_grid)
         self._data: list[Shard] = []
         self.shards, self.bands = [0], [0]
         for side in (scoring.left, scoring.right):
             self._cut(side)
+        self._sent = list(map(jobs.sent, self._data))
+
+    def run(self, queries: Sequence[Query]) -> Generator[bytes | None]:
+        """Yield the answer to each query as it comes, and None now and then while waiting."""
+        jobs = (Job(functools.partial(self._task, queries, at)) for at in range(len(queries)))
+        with contextlib.closing(self._jobs.run(InTurn(jobs))) as answers:
+            yield from (answer and answer[1] for answer in answers)
 
     def _cut(self, side: Shard) -> None:
         rows = len(side.offsets) - 1
-        size = shard_size(rows, self._threads)
+        size = shard_size(rows, self._jobs.workers.threads)
         entries = side.values.size if isinstance(side, Samples) else int(side.offsets[-1])
         bands = math.ceil(max(rows / _MOST_BAND, entries / _MOST_BAND_ENTRIES))
         first = len(self._data)
@@ -57,10 +65,10 @@ class Cluster(JobLoop[Job]):
         count = len(self._data) - first
         self.bands += sorted({first + math.ceil(count * (n + 1) / bands) for n in range(bands)})
 
-    def _task(self, job: Job) -> tuple[Any, ...]:
-        rows, first, last, query = job
-        shards = [self._ship(index, self._data[index]) for index in (rows, *range(first, last))]
-        return _answer, self._recipe, self._scatter(query), *shards
+    def _task(self, queries: Sequence[Query], at: int) -> tuple[Any, ...]:
+        rows, first, last, query = queries[at]
+        shards = [self._sent[index][0] for index in (rows, *range(first, last))]
+        return _answer, self._recipe, self._jobs.send(query), *shards
 
 
 @dataclasses.dataclass(frozen=True)

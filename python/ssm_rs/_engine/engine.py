@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ssm_rs import _core
 from ssm_rs._base.limits import available_memory, check_memory
 from ssm_rs._base.runner import Runner
 from ssm_rs._data.arrays import Floats, Histograms, Integers, Samples, Unsigned
+from ssm_rs._data.ragged import contiguous
 from ssm_rs._engine.pairs import Pairs
 
 # What a returned pair takes at its peak: in the search, in the sort and in the result.
@@ -90,7 +91,7 @@ class Workers(Protocol):
     shards: list[int]
     bands: list[int]
 
-    def run(self, jobs: list[tuple[int, int, int, bytes]]) -> Generator[bytes | None]: ...
+    def run(self, jobs: Sequence[tuple[int, int, int, bytes]]) -> Generator[bytes | None]: ...
 
 
 class Engine:
@@ -155,12 +156,12 @@ class Engine:
         own, other = self.shape if side == "left" else self.shape[::-1]
         top = min(top, other)
         check_output(own * top, "Ask for a smaller top")
-        return self._select("Searching", self._core.nearest, top, side == "right")
+        return self._select("Searching", "nearest", top, side == "right")
 
     def smallest(self, k: int) -> Pairs:
         """The `k` closest pairs."""
         check_output(k, "Ask for a smaller k")
-        return self._select("Searching", self._core.smallest, k)
+        return self._select("Searching", "smallest", k)
 
     def within(self, threshold: float) -> Pairs:
         """Every pair that scores at most `threshold`."""
@@ -177,15 +178,16 @@ class Engine:
                     int(float(f"{hits / _SAMPLED_PAIRS * total:.2g}")),
                     "Lower the threshold, or use k, nearest or match",
                 )
-        return self._select("Searching", self._core.within, threshold, limit)
+        return self._select("Searching", "within", threshold, limit)
 
     def assign(self, *, k: int | None = None, threshold: float | None = None) -> Pairs:
         """The best one-to-one pairs: `k` of them, those within `threshold`, or else all."""
-        return self._select("Matching", self._core.assign, k, threshold)
+        return self._select("Matching", "assign", k, threshold)
 
-    def _select(self, label: str, call: Callable[..., Any], *arguments: Any) -> Pairs:
+    def _select(self, label: str, method: str, *arguments: Any) -> Pairs:
+        """What a `method` of the core's engine selects."""
         with self._runner.stage(label) as control:
-            return Pairs(*call(*arguments, control, self.workers))
+            return Pairs(*getattr(self._core, method)(*arguments, control, self.workers))
 
 
 def empty_matrix(shape: tuple[int, int]) -> Floats:
@@ -201,8 +203,3 @@ def empty_matrix(shape: tuple[int, int]) -> Floats:
 def check_output(pairs: int, remedy: str) -> None:
     """Refuse a result of so many pairs if it would not fit in memory."""
     check_memory(f"a result of about {pairs:,} pairs", pairs * _PAIR_BYTES, remedy)
-
-
-def contiguous(*arrays: NDArray[Any] | None) -> Any:
-    """Contiguous and aligned, which arrays that came over a network need not be."""
-    return tuple(None if array is None else np.require(array, None, ["C", "A"]) for array in arrays)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ssm_rs import _core
 from ssm_rs._data.arrays import Integers
+from ssm_rs._scores.model.lists import as_lists, offer
 from ssm_rs._scores.model.search import EXACT_PAIRS, ModelSearch
 from ssm_rs._scores.trust.neighbours import Lists
 
@@ -82,8 +83,8 @@ class Finder:
         if side == self._among:
             others[others == rows[:, None]] = -1
         closeness = np.where(others < 0, -np.inf, found.closeness)
-        merged = _core.merge_lists(own.others, own.closeness, others, closeness)
-        return _lists(merged, top), offers
+        offer(own, Lists(others, closeness))
+        return own, offers
 
     def _catalogue(self, side: int, members: Integers, *, indexed: bool = False) -> _core.Catalogue:
         """A catalogue of some ids. The others lie in one more block, in which nobody searches."""
@@ -99,8 +100,4 @@ class Finder:
         with self._runner.stage("Searching") as control:
             blocks = self._blocks[side][rows]
             own, other = catalogue.nearest(self._profiles[side], rows, blocks, (top, back), control)
-        return _lists(own, top), _lists(other, max(back, 1))
-
-
-def _lists(arrays: tuple[NDArray[np.int32], NDArray[np.float32]], width: int) -> Lists:
-    return Lists(arrays[0].reshape(-1, width), arrays[1].reshape(-1, width))
+        return as_lists(own, len(rows)), as_lists(other, len(catalogue))

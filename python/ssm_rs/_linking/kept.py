@@ -12,10 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ssm_rs import _core
 from ssm_rs._base.runner import Runner
 from ssm_rs._data.arrays import Integers
 from ssm_rs._linking.finder import Built, Finder
+from ssm_rs._scores.model.lists import offer
 from ssm_rs._scores.model.search import BothProfiles, ModelSearch
 from ssm_rs._scores.trust.neighbours import Blocks, Lists
 from ssm_rs._scores.trust.tails import TOP
@@ -61,9 +61,8 @@ class Shelf:
         """Merge a list of changed ids into each list."""
         best = found.closeness[:, 0]
         if len(rows := np.flatnonzero((best > -np.inf) & (best >= self.floors))):
-            ours = self.others[rows], self.closeness[rows]
-            merged = _core.merge_lists(*ours, found.others[rows], found.closeness[rows])
-            self.others[rows], self.closeness[rows] = (each.reshape(-1, DEPTH) for each in merged)
+            offered = Lists(found.others[rows], found.closeness[rows])
+            offer(Lists(self.others, self.closeness), offered, rows)
             self.floors[rows] = np.maximum(self.floors[rows], self.closeness[rows, -1])
 
     def complete(self) -> NDArray[np.bool_]:
@@ -124,12 +123,12 @@ class KeptSearch(ModelSearch):
                 self._put(ends, rows, found)
                 self._finders[ends[1]].keep_index()
             self.kept.candidates = max(self._depth, DEPTH)
-        return self._lists(ENDS[0], everyone[0], top), self._lists(ENDS[1], everyone[1], top)
+        return self._shelved(ENDS[0], everyone[0], top), self._shelved(ENDS[1], everyone[1], top)
 
     def within(self, side: int, rows: Integers, top: int) -> Lists:
         # Each update asks for another sample, and an index makes all its rows affordable at once.
         self._fill((side, side), np.flatnonzero(self.indexed[self.blocks[side]]))
-        return self._lists((side, side), rows, top)
+        return self._shelved((side, side), rows, top)
 
     def _take_over(
         self, earlier: Kept, origins: list[Integers], indexes: list[Built | None]
@@ -154,14 +153,14 @@ class KeptSearch(ModelSearch):
         offers = {}
         for side, among in offering:
             if len(changed[among]):
-                offers[side, among] = self._search((among, side), changed[among], DEPTH)
+                offers[side, among] = self._renew((among, side), changed[among], DEPTH)
         for ends, found in offers.items():
             shelves[ends].offer(found)
 
     def _lacking(self, ends: tuple[int, int]) -> NDArray[np.bool_]:
         return ~(self._searched[ends] | self.kept.shelves[ends].complete())
 
-    def _lists(self, ends: tuple[int, int], rows: Integers, top: int) -> Lists:
+    def _shelved(self, ends: tuple[int, int], rows: Integers, top: int) -> Lists:
         assert top <= TOP
         self._fill(ends, rows)
         shelf = self.kept.shelves[ends]
@@ -169,13 +168,13 @@ class KeptSearch(ModelSearch):
 
     def _fill(self, ends: tuple[int, int], rows: Integers) -> None:
         if len(rows := rows[self._lacking(ends)[rows]]):
-            self._search(ends, rows, 0)
+            self._renew(ends, rows, 0)
 
     def _put(self, ends: tuple[int, int], rows: Integers, found: Lists) -> None:
         self.kept.shelves[ends].put(rows, found)
         self._searched[ends][rows] = True
 
-    def _search(self, ends: tuple[int, int], rows: Integers, back: int) -> Lists:
+    def _renew(self, ends: tuple[int, int], rows: Integers, back: int) -> Lists:
         """Make the lists of `rows`. Returns everyone's `back` closest among those rows."""
         own, offers = self._finders[ends[1]].nearest(ends[0], rows, self.kept.candidates, back)
         self._put(ends, rows, Lists(own.others[:, :DEPTH], own.closeness[:, :DEPTH]))

@@ -215,17 +215,10 @@ class Linker(Versioned):
             return _Outcome(Pairs(ends, ends, none, none > 0), confidence, none, None)
         blocks = block_codes(left.roster.blocks, right.roster.blocks)
         before = self._outcome and self._outcome.search
-        with runner.stage("Summarising") as control:
-            ours, theirs = (
-                step.roster.tallies.profiles(
-                    parameters.vocabularies,
-                    side,
-                    before.profiles[side] if before else None,
-                    step.unchanged,
-                    control,
-                )
-                for side, step in enumerate((left, right))
-            )
+        ours, theirs = (
+            step.profiles(parameters, side, before.profiles[side] if before else None, runner)
+            for side, step in enumerate((left, right))
+        )
         kept = before.kept if before else self._held.kept
         indexes: list[Built | None] = before.indexes() if before else [None, None]
         for side, step in enumerate((left, right)):

@@ -15,7 +15,6 @@ from ssm_rs._data.align import naming
 from ssm_rs._data.arrays import Floats, Integers
 from ssm_rs._data.database import Database, contents, from_events
 from ssm_rs._data.events import NO_TIME
-from ssm_rs._data.pairing import conformed
 from ssm_rs._data.ragged import offsets_of
 from ssm_rs._data.symbols import number_objects, shown
 from ssm_rs._linking.duplicates import Edges, duplicates
@@ -101,7 +100,7 @@ def _within(
     """Each id's group of duplicates, from 0, its probability, and whether the search was exact."""
     model = as_model(score) or fit(database, threads=runner.threads, progress=runner.progress)
     held, parameters = contents(database), parameters_of(model)
-    events = conformed(held.events, parameters.columns, parameters.time is not None)
+    events = parameters.conformed(held.events)
     blocks = None if held.blocks is None else number_objects(held.blocks)[0].astype(np.int64)
     edges = duplicates(events, blocks, parameters, runner)
     groups = grouped(edges, fdr, np.ones(len(held), np.int64))

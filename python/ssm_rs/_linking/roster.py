@@ -17,7 +17,6 @@ from ssm_rs._data.arrays import Floats, Integers
 from ssm_rs._data.contents import Contents
 from ssm_rs._data.events import NO_TIME, Events, NumberColumn
 from ssm_rs._data.label_json import to_json
-from ssm_rs._data.pairing import conformed
 from ssm_rs._data.symbol_keys import symbol_keys
 from ssm_rs._data.symbols import shown, symbol_key, unite
 from ssm_rs._linking.drift import check_drift
@@ -71,6 +70,21 @@ class Step:
     origins: Integers
     unchanged: Integers
 
+    def profiles(
+        self, parameters: Parameters, side: int, earlier: _core.Profiles | None, runner: Runner
+    ) -> _core.Profiles:
+        """The ids' profiles. Those of unchanged ids are taken from the `earlier` ones, if any."""
+        places = np.full(len(self.unchanged), -1) if earlier is None else self.unchanged.copy()
+        changed = np.flatnonzero(places < 0)
+        with runner.stage("Summarising") as control:
+            made = self.roster.tallies.profiles(parameters.vocabularies, side, changed, control)
+        if earlier is None:
+            return made
+        places[changed] = len(earlier) + np.arange(len(changed))
+        joined = _core.Profiles.joined([earlier, made], places)
+        # Without a copy, outdated and forgotten profiles would stay in memory.
+        return joined if len(places) - len(changed) == len(earlier) else joined.compacted()
+
 
 def carry_size(parameters: Parameters) -> int:
     parts = [part for view in parameters.views for part in view.parts]
@@ -114,7 +128,7 @@ def extended(
 ) -> Step:
     """The side with the events of `batch` added."""
     name = f"the new {('left', 'right')[side]} events" + f" in {batch.name!r}" * bool(batch.name)
-    events = conformed(batch.events, parameters.columns, parameters.time is not None)
+    events = parameters.conformed(batch.events)
     found, batches = roster.find(batch.ids), roster.batches
     # Without times or a file, equal batches may well be different events.
     if batch.name or batch.events.times:

@@ -10,7 +10,6 @@ from ssm_rs._base.errors import InputError, logger
 from ssm_rs._base.runner import Progress, Runner
 from ssm_rs._data.align import Sides
 from ssm_rs._data.arrays import Floats
-from ssm_rs._data.database import contents
 from ssm_rs._engine.pairs import Confidence, Pairs
 from ssm_rs._matching.constrained import assign_around
 from ssm_rs._matching.inputs import known_pairs, sides_of
@@ -19,7 +18,7 @@ from ssm_rs._results.matches import Matches, wrap
 from ssm_rs._results.record import Result, Review
 from ssm_rs._scores.named import ScoreOption
 from ssm_rs._scores.recipes import is_automatic, recipe_for
-from ssm_rs._scores.score import Comparison, Score, compare, fit, kind_needed
+from ssm_rs._scores.score import Comparison, Score, compare, fit
 from ssm_rs._scores.trust.known import Known, Positions
 from ssm_rs._scores.trust.selection import select
 
@@ -66,11 +65,12 @@ def nearest(
     `client` and `exact` are as in `match`, and the other arguments as in `scores`.
     """
     top = whole_number("top", top, 1)
-    runner = Runner(threads, progress, client, exact)
-    sides, chosen = prepare(left, right, score, runner)
-    comparison = compare(chosen, sides, runner)
-    pairs = comparison.engine.nearest(top)
-    chances, recall = _probabilities(pairs, chosen, comparison, runner), comparison.candidate_recall
+    with Runner(threads, progress, client, exact) as runner:
+        sides, chosen = prepare(left, right, score, runner)
+        comparison = compare(chosen, sides, runner)
+        pairs = comparison.engine.nearest(top)
+        chances = _probabilities(pairs, chosen, comparison, runner)
+        recall = comparison.candidate_recall
     return result("nearest", {"top": top}, sides, chosen, pairs, None, chances, recall)
 
 
@@ -97,7 +97,8 @@ def match(
         threshold: Return the pairs within it that maximise Σ(threshold − score). It needs a
             named score or a `Model`.
         fdr: Return as many links as possible at this estimated share of false ones.
-        client: A Dask client to score on.
+        client: A Dask client to score on. Under a model, its workers also read a side that is a
+            Dask data frame, or files that they can all see, and no process holds all the rows.
         exact: Whether a model must compare all pairs, however many. Named scores always do.
         known: Id pairs, a table of them or its path. A column `match` of yes, no or blank marks
             them as true, false or unchecked. They teach the model; true ones are always returned,
@@ -112,11 +113,18 @@ def match(
         rule["fdr"] = finite_number("fdr", rule["fdr"])
         if not 0 < rule["fdr"] < 1:
             raise InputError(f"fdr must be a share above 0 and below 1, such as 0.05, got {fdr!r}")
-    runner = Runner(threads, progress, client, exact)
-    sides = aligned(left, right, score, runner.threads)
-    if k is not None and not (isinstance(k, str) and k == "all"):
-        rule["k"] = checked_k(k, sides, ', or "all"')
-    given = None if known is None else known_pairs(known, sides)
+    with Runner(threads, progress, client, exact) as runner:
+        sides = sides_of(left, right, score, runner)
+        if k is not None and not (isinstance(k, str) and k == "all"):
+            rule["k"] = checked_k(k, sides, ', or "all"')
+        given = None if known is None else known_pairs(known, sides)
+        return _matched(sides, rule, score, given, runner)
+
+
+def _matched(
+    sides: Sides, rule: dict[str, Any], score: object, given: Known | None, runner: Runner
+) -> Matches:
+    """`match`, once its arguments are checked."""
     chosen = fit(recipe_for(score, given), sides, runner)
     comparison, confidence = compare(chosen, sides, runner), None
     chances: Floats | None
@@ -165,25 +173,20 @@ def fixed_test(
 
     The other arguments are those of `scores`.
     """
-    runner = Runner(threads, progress, client)
-    sides, chosen, rule = prepare_test(left, right, k, threshold, score, runner)
-    comparison = compare(chosen, sides, runner)
-    if "k" in rule:
-        pairs = comparison.engine.smallest(rule["k"])
-    else:
-        pairs = comparison.engine.within(rule["threshold"])
-        comparison.check_threshold(rule["threshold"])
+    with Runner(threads, progress, client) as runner:
+        sides, chosen, rule = prepare_test(left, right, k, threshold, score, runner)
+        comparison = compare(chosen, sides, runner)
+        if "k" in rule:
+            pairs = comparison.engine.smallest(rule["k"])
+        else:
+            pairs = comparison.engine.within(rule["threshold"])
+            comparison.check_threshold(rule["threshold"])
     return result("fixed_test", rule, sides, chosen, pairs)
-
-
-def aligned(left: Any, right: Any, score: object, threads: int | None = None) -> Sides:
-    """The two sides, in the kind that a named score asks for."""
-    return sides_of(left, right, kind_needed(recipe_for(score)), threads, score)
 
 
 def prepare(left: Any, right: Any, score: object, runner: Runner) -> tuple[Sides, Score]:
     """The aligned sides, and the score fitted to them."""
-    sides = aligned(left, right, score, runner.threads)
+    sides = sides_of(left, right, score, runner)
     return sides, fit(recipe_for(score), sides, runner)
 
 
@@ -196,7 +199,7 @@ def prepare_test(
             "fixed_test needs k (the number of true pairs) or threshold. If you know neither, "
             "use match"
         )
-    sides = aligned(left, right, score, runner.threads)
+    sides = sides_of(left, right, score, runner)
     rule: dict[str, Any] = (
         {"k": checked_k(k, sides)}
         if threshold is None
@@ -224,8 +227,8 @@ def result(
 ) -> Matches:
     """The `Matches` of a call on two whole databases."""
     logger.info("%s found %d pairs with %r", method, len(pairs.scores), score)
-    ids = contents(sides.left).ids, contents(sides.right).ids
-    found = Result(*ids, pairs, score, method, settings, sides, confidence, probabilities)
+    sides = sides.off_cluster()
+    found = Result(*sides.ids, pairs, score, method, settings, sides, confidence, probabilities)
     return wrap(replace(found, candidate_recall=candidate_recall, review=checked))
 
 

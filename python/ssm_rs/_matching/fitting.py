@@ -6,8 +6,8 @@ from typing import Any
 
 from ssm_rs._base.errors import InputError
 from ssm_rs._base.runner import Progress, Runner
-from ssm_rs._data.database import Database, contents
-from ssm_rs._matching.inputs import known_pairs, opened, sides_of
+from ssm_rs._data.database import Database, log_of
+from ssm_rs._matching.inputs import known_pairs, placed, sides_of
 from ssm_rs._scores.model.fitting import fit_parameters
 from ssm_rs._scores.model.model import Model, model_of
 from ssm_rs._scores.model.sampling import Sampler
@@ -21,6 +21,7 @@ def fit(
     known: Any = None,
     threads: int | None = None,
     progress: Progress = None,
+    client: Any = None,
 ) -> Model:
     """Learn how to compare the sequences of two tables, as `match` does with no `score`.
 
@@ -31,16 +32,18 @@ def fit(
         known: Pairs that are known to be true or false, as in `match`.
         threads: How many threads to use; by default every core. The model is the same.
         progress: True for a bar, or a function that is called with (done, total).
+        client: A Dask client whose workers read the tables, as in `match`, and send only samples.
     """
-    runner, given = Runner(threads, progress), Known()
-    if right is None:
-        if known is not None:
-            raise InputError("known pairs join a left id to a right one: give the right side too")
-        left = opened(left, threads=threads)
-        whole = left if isinstance(left, Database) else Database.from_sequences(left)
-        sampler = Sampler(contents(whole).events, None, None)
-    else:
-        sides = sides_of(left, right, None, threads)
-        given = given if known is None else known_pairs(known, sides)
-        sampler = Sampler(*sides.events, sides.blocks)
-    return model_of(fit_parameters(sampler, given, runner))
+    if right is None and known is not None:
+        raise InputError("known pairs join a left id to a right one: give the right side too")
+    with Runner(threads, progress, client) as runner:
+        given = Known()
+        if right is None:
+            left = placed(left, "auto", runner)
+            whole = left if isinstance(left, Database) else Database.from_sequences(left)
+            sampler = Sampler(log_of(whole), None, None)
+        else:
+            sides = sides_of(left, right, "auto", runner)
+            given = given if known is None else known_pairs(known, sides)
+            sampler = Sampler(*sides.logs, sides.blocks)
+        return model_of(fit_parameters(sampler, given, runner))

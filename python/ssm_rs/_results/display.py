@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from ssm_rs._data.database import Database, contents
+from ssm_rs._data.database import Database, outline
 from ssm_rs._results.evaluate import Evaluation
 from ssm_rs._results.record import LEAST_VALIDATED, Result, Review, Summary
 from ssm_rs._results.text import aligned, cell, chance_text, counted, visible
@@ -91,7 +91,7 @@ def describe(database: Database) -> str:
     lengths = database.lengths
     low, high = int(lengths.min()), int(lengths.max())
     spread = f"{low:,}" if low == high else f"{low:,} to {high:,}, median {np.median(lengths):,.0f}"
-    name = f"{visible(file, 60)}: " if (file := contents(database).name) else ""
+    name = f"{visible(file, 60)}: " if (file := outline(database).name) else ""
     return f"{name}{counted(len(database), f'{database.kind} sequence')} of length {spread}"
 
 

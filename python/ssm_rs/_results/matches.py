@@ -220,6 +220,8 @@ class Matches(Versioned):
             "confidence": result.confidence and vars(result.confidence),
             "review": result.review and vars(result.review),
         }
+        if result.sides and not result.sides.is_storable:
+            plain["sides"] = None
         return self._uncached() | {"_result": vars(result) | plain}
 
     def _restore(self, version: int, state: dict[str, Any]) -> None:

@@ -20,7 +20,7 @@ class Automatic(Recipe):
         self.known = known or Known()
 
     def _fit(self, sides: Sides, runner: Runner) -> Score:
-        return model_of(fit_parameters(Sampler(*sides.events, sides.blocks), self.known, runner))
+        return model_of(fit_parameters(Sampler(*sides.logs, sides.blocks), self.known, runner))
 
 
 class FromPaper(Recipe):
@@ -33,6 +33,11 @@ class FromPaper(Recipe):
 def is_automatic(score: object) -> bool:
     """Whether the argument is "auto"."""
     return isinstance(score, str) and score.lower() == "auto"
+
+
+def is_model(score: object) -> bool:
+    """Whether the argument is a model or asks for one."""
+    return is_automatic(score) or isinstance(score, Model)
 
 
 def as_model(score: object) -> Model | None:

@@ -26,6 +26,7 @@ from ssm_rs._data.align import Sides
 from ssm_rs._data.arrays import Floats, Integers, Kind
 from ssm_rs._engine.cluster import Cluster
 from ssm_rs._engine.engine import Engine
+from ssm_rs._engine.jobs import jobs_of
 from ssm_rs._scores.evidence import ColumnView, EvidenceTable
 from ssm_rs._scores.neighbourhood import EngineNeighbourhood
 from ssm_rs._scores.trust.assessment import Assessment, assess
@@ -86,9 +87,9 @@ class Comparison(abc.ABC):
         """The share of clear first choices that `nearest` finds, or None if it is exact."""
         return None
 
-    def distribute(self, client: Any) -> None:
-        """Let the engine search on a Dask cluster."""
-        self.engine.workers = Cluster(self.engine.scoring, self.engine.on_grid, client)
+    def distribute(self, runner: Runner) -> None:
+        """Let the engine search on the runner's Dask cluster."""
+        self.engine.workers = Cluster(self.engine.scoring, self.engine.on_grid, jobs_of(runner))
 
     def assess(self, score: Score, runner: Runner, known: Known | None = None) -> Assessment:
         """The candidate links with their probabilities. `score` is the one that was applied."""
@@ -210,5 +211,5 @@ def compare(score: Score, sides: Sides, runner: Runner) -> Comparison:
     """
     comparison = score._compare(sides, runner)  # noqa: SLF001
     if runner.client is not None:
-        comparison.distribute(runner.client)
+        comparison.distribute(runner)
     return comparison

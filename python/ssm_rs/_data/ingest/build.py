@@ -45,27 +45,27 @@ _MAX_ROWS = 2**32 - 1  # the sort numbers them in 32 bits
 def build(table: Table, options: Options, kind: Kind | None, source: str) -> tuple[Contents, str]:
     """The contents of a table, and how it was read, in words. With no `kind`, that is inferred."""
     finder = RoleFinder(table, options)
-    symbols = [column for column, its in finder.expected.items() if its == "symbol" and not kind]
-    kinds: dict[int, Kind] = {**dict.fromkeys(symbols, "discrete"), **finder.kinds}
+    kinds = finder.kinds(kind)
     try:
         with contextlib.ExitStack() as stack:  # a reader's threads must not outlive an error
-            roles, batches = _opened(table, finder, options, stack)
+            roles, batches = opened(table, finder, options, stack)
             values = Values(table, roles, options, kind, kinds)
-            reading = _Reading(table, roles, options, values, source)
+            reading = Reading(table, roles, options, values, source)
             reading.collect(batches)
             if late := values.late_decimals():
                 values = Values(table, roles, options, kind, kinds, numbers=late)
-                reading = _Reading(table, roles, options, values, source)
+                reading = Reading(table, roles, options, values, source)
                 reading.collect(stack.enter_context(contextlib.closing(table.batches(roles.used))))
+        reading.gaps.report(source)
         contents = replace(reading.finish(), kind_inferred=kind is None, from_table=True)
     except MemoryError:
         raise InputError(
             "the table does not fit in memory. Split it, or read symbols with keep_order=False"
         ) from None
-    return contents, reading.summary(contents.events)
+    return contents, reading.summary(contents.events, contents.events.gaps())
 
 
-def _opened(
+def opened(
     table: Table, finder: RoleFinder, options: Options, stack: contextlib.ExitStack
 ) -> tuple[Roles, Iterator[Batch]]:
     """Choose the roles from the first rows, and return the batches of the columns that have one."""
@@ -96,7 +96,7 @@ def _only(batch: Batch, places: list[int]) -> Batch:
     return replace(batch, columns=[batch.columns[place] for place in places])
 
 
-class _Reading:
+class Reading:
     """The rows of a table as they pile up. A batch has the columns of `Roles.used`."""
 
     def __init__(
@@ -112,26 +112,31 @@ class _Reading:
         elif values.allows_gaps:
             optional |= {*roles.values, *roles.time}
         self._required = [column for column in roles.used if column not in optional]
-        self._gaps = cells.Gaps(self._names(self._required), options.missing or "error")
+        self.gaps = cells.Gaps(self._names(self._required), options.missing or "error")
         self._ids = Ids(self._names(roles.id))
         self._blocks = BlockKeys(*self._names(roles.block)) if roles.block else None
-        self._timeline: Timeline | None = None
+        self.timeline: Timeline | None = None
         self._tally: Tally | None = None
         self._id_codes, self._repeats = Growing(np.uint32), Growing(np.int64)
         self._observations, self._checked_rows = 0.0, 0
 
-    def collect(self, batches: Iterator[Batch]) -> None:
+    def begin(self, batches: Iterator[Batch]) -> Iterator[Batch]:
+        """Let the first rows decide what the values are. Returns the rows that lack nothing."""
         complete = filter(len, map(self._complete, batches))
         if (first := next(complete, None)) is None:
-            raise self._gaps.nothing_left()
-        roles, values = self._roles, self._values
-        values.begin(first, self._cells(first, roles.values))
+            raise self.gaps.nothing_left()
+        self._values.begin(first, self._cells(first, self._roles.values))
+        return itertools.chain([first], complete)
+
+    def collect(self, batches: Iterator[Batch], *, uses_time: bool = True) -> None:
+        complete, roles, values = self.begin(batches), self._roles, self._values
+        first = next(complete)
         if not (self._options.keep_order or roles.time_is_found or values.number_columns):
             self._tally = Tally()
-        elif roles.time:
+        elif roles.time and uses_time:
             times = self._cells(first, roles.time)
             is_joined = roles.time[0] in roles.joined and values.can_join(times)
-            self._timeline = Timeline(
+            self.timeline = Timeline(
                 self._names(roles.time),
                 self._options,
                 is_found=roles.time_is_found,
@@ -141,13 +146,12 @@ class _Reading:
         with ThreadPoolExecutor(1) as helper:
             for batch in itertools.chain([first], complete):
                 self._add(self._without_words(batch), helper)
-        if not self._gaps.kept:
-            raise self._gaps.nothing_left()
+        if not self.gaps.kept:
+            raise self.gaps.nothing_left()
         if roles.count and not self._observations:
             raise InputError("every count is 0. Every sequence needs an observation")
 
     def finish(self) -> Contents:
-        self._gaps.report(self._source)
         ids, id_places = self._ids.finish()
         contents = (
             self._from_tally(ids, id_places) if self._tally else self._from_rows(ids, id_places)
@@ -158,15 +162,15 @@ class _Reading:
         blocks = self._blocks.finish(id_places) if self._blocks else None
         return replace(contents, events=events, blocks=blocks)
 
-    def summary(self, events: Events) -> str:
-        """What each column was taken for, and what was guessed about the file."""
+    def summary(self, events: Events, gaps: list[int]) -> str:
+        """What each column was taken for, given the table's `gaps`, and what was guessed."""
         roles, names = self._roles, self._names
         parts = [f"id {listed(names(roles.id))}"]
         if roles.time and (events.times or not roles.time_is_found):
-            gaps = _note("", events.times.gaps() if events.times else 0)
-            parts.append(f"{'time' if events.times else 'order'} {listed(names(roles.time))}{gaps}")
+            role = "time" if events.times else "order"
+            parts.append(f"{role} {listed(names(roles.time))}{_note('', gaps[-1])}")
         if columns := events.columns:
-            notes = (_note(_NOUNS[column.kind], column.gaps()) for column in columns)
+            notes = map(_note, (_NOUNS[column.kind] for column in columns), gaps)
             parts.append(f"value {listed([column.name for column in columns], notes)}")
         others = {"count": roles.count, "block": roles.block, "row numbers": roles.row_numbers}
         parts += [f"{role} {listed(names(columns))}" for role, columns in others.items() if columns]
@@ -186,7 +190,7 @@ class _Reading:
             for place, ids in enumerate(required[: len(self._roles.id)]):
                 if ids.type == TEXT and (marks := is_null_mark(ids)).any():
                     required[place] = pc.if_else(marks, None, ids)
-        kept = self._gaps.without(replace(batch, columns=required))
+        kept = self.gaps.without(replace(batch, columns=required))
         return (
             batch if len(kept) == len(batch) else batch.filter(np.isin(batch.numbers, kept.numbers))
         )
@@ -196,7 +200,7 @@ class _Reading:
         is_dropping = self._options.missing == "drop" and self._values.number_columns
         for column in self._values.numeric_columns if is_dropping else ():
             place = self._place[column]
-            batch = self._gaps.without_words(batch, range(place, place + 1))
+            batch = self.gaps.without_words(batch, range(place, place + 1))
         return batch
 
     def _add(self, batch: Batch, helper: Executor) -> None:
@@ -220,10 +224,10 @@ class _Reading:
             self._repeats.extend(counts)
         add_values: Callable[[], None]
         add_values = partial(self._values.add, batch, self._cells(batch, roles.values))
-        if self._timeline:
+        if self.timeline:
             if self._threads > 1 and len(batch) >= _LEAST_SHARED_ROWS:
                 add_values = started(helper, add_values).result
-            self._timeline.add(batch, self._cells(batch, roles.time))
+            self.timeline.add(batch, self._cells(batch, roles.time))
         add_values()
         if (rows := len(self._id_codes)) > 1.25 * self._checked_rows:
             self._checked_rows = rows
@@ -254,7 +258,7 @@ class _Reading:
 
     def _from_rows(self, ids: list[Any], id_places: Codes) -> Contents:
         """Sort the rows by id and time, one column after another, letting go of each."""
-        rows, roles, timeline = len(self._id_codes), self._roles, self._timeline
+        rows, roles, timeline = len(self._id_codes), self._roles, self.timeline
         check_limit("rows", rows, _MAX_ROWS, "Split the table, or use keep_order=False.")
         if rows > _MANY_ROWS:
             pa.default_memory_pool().release_unused()  # what the batches left behind

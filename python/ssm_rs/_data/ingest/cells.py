@@ -60,6 +60,11 @@ class Gaps:
             return batch
         return self._dropping(batch, np.logical_or.reduce(list(map(is_no_value, texts))))
 
+    def absorb(self, other: "Gaps") -> None:
+        """Add the counts of other rows of the same table."""
+        self._seen, self.kept = self._seen + other._seen, self.kept + other.kept
+        self._example = self._example or other._example
+
     def nothing_left(self) -> InputError:
         cause = "every row lacks a value" if self._seen else "the table is empty"
         return NoRowsError(f"{cause}: it needs at least 1 row of data")
@@ -74,7 +79,7 @@ class Gaps:
     def _dropping(self, batch: Batch, lacking: Flags) -> Batch:
         if not lacking.any():
             return batch
-        self._example = self._example or f"{batch.unit} {batch.numbers[int(lacking.argmax())]}"
+        self._example = self._example or batch.place(int(lacking.argmax()))
         self.kept -= int(lacking.sum())
         return batch.filter(~lacking)
 

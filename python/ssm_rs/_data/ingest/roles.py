@@ -64,13 +64,13 @@ class RoleFinder:
                         "Name each column once"
                     )
                 self._role_of[column] = role
-        self.kinds: dict[int, Kind] = {
+        self._kinds: dict[int, Kind] = {
             column: kind
             for name, kind in options.kinds.items()
             for column in self._find("kind", name)
         }
         expected = {name_key(name): kind for name, kind in options.expected.items()}
-        self.expected = {
+        self._expected = {
             column: expected[key]
             for column, key in enumerate(map(name_key, self._names if expected else ()))
             if key in expected
@@ -85,6 +85,11 @@ class RoleFinder:
                 "the table needs a column of ids and at least one of values besides any others "
                 f"that are named, but has only {listed(self._names)}{hint * table.is_text}"
             )
+
+    def kinds(self, kind: Kind | None) -> dict[int, Kind]:
+        """The columns whose kind is given, or is a model's unless all are to be of one `kind`."""
+        symbols = [column for column, its in self._expected.items() if its == "symbol" and not kind]
+        return {**dict.fromkeys(symbols, "discrete"), **self._kinds}
 
     def candidates(self) -> list[int]:
         """The columns that may get a role."""
@@ -120,7 +125,7 @@ class RoleFinder:
         is_time = self._time_kind(first, sample) is not None
         if self._options.value is None and len(others) < 2 and not is_time:
             return first  # the only other column holds the values
-        unknown = [column for column in others if column not in self.expected]
+        unknown = [column for column in others if column not in self._expected]
         owners = [column for column in unknown if is_owner_name(names[column])]
         ids = [column for column in unknown if is_id_name(names[column])]
         plausible = [column for column in ids if column in owners]
@@ -141,9 +146,9 @@ class RoleFinder:
 
     def _time(self, free: list[int], sample: Sample) -> list[int]:
         """The column of dates or time stamps, and a column of times of day that completes it."""
-        kinds = {c: self._time_kind(c, sample) for c in free if c not in self.kinds}
+        kinds = {c: self._time_kind(c, sample) for c in free if c not in self._kinds}
         dates = [column for column, kind in kinds.items() if kind == "date"]
-        dates = [column for column in dates if column in self.expected] or dates
+        dates = [column for column in dates if column in self._expected] or dates
         if not dates:
             return []
         # A date of birth or of signing up varies far less than the time of the events.
@@ -156,8 +161,8 @@ class RoleFinder:
     def _time_kind(self, column: int, sample: Sample) -> str | None:
         if column not in sample:
             return None
-        if column in self.expected:
-            return "date" if self.expected[column] == "time" else None
+        if column in self._expected:
+            return "date" if self._expected[column] == "time" else None
         name, cells = self._names[column], sample[column]
         is_wide = len(self._free) > _MOST_SEARCHED
         if is_wide and column > 1 and not (is_time_name(name) or pa.types.is_temporal(cells.type)):

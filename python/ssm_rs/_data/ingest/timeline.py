@@ -41,7 +41,8 @@ class Timeline:
         self._cells: list[list[pa.Array]] = [[] for _ in names] if keeps_cells else []
         self._allows_gaps = allows_gaps
         self._ticks: Ticks | None = None
-        self._failure: InputError | None = None
+        self.failure: InputError | None = None
+        self.is_blank = False  # whether every cell is a gap
 
     def add(self, batch: Batch, columns: list[pa.Array]) -> None:
         gaps = list(map(gaps_in, columns))
@@ -62,7 +63,8 @@ class Timeline:
             ticks = (
                 parts[0] if len(parts) == 1 else with_time_of_day(parts[0], parts[1], self._names)
             )
-            if self._is_found and not ticks.is_dated and (ticks.wholes != NO_TIME).any():
+            self.is_blank = not ticks.is_dated and bool((ticks.wholes == NO_TIME).all())
+            if self._is_found and not (ticks.is_dated or self.is_blank):
                 raise InputError("some of its numbers are not in the range of a time")
         except InputError as error:
             self._give_up(error)
@@ -74,9 +76,9 @@ class Timeline:
     def times(self, arranged: Callable[[NDArray[Any]], NDArray[Any]]) -> Times | None:
         """The sorted times, unless they are only a counter or times of day."""
         ticks, self._ticks = self._ticks, None
-        if self._failure:
+        if self.failure:
             warn(
-                f"the times in {listed(self._names)} are not used: {self._failure}. To leave the "
+                f"the times in {listed(self._names)} are not used: {self.failure}. To leave the "
                 "column out, name it with ignore="
             )
         if ticks is None or not ticks.is_dated:
@@ -101,4 +103,4 @@ class Timeline:
     def _give_up(self, error: InputError) -> None:
         if not self._is_found:
             raise error
-        self._failure, self._readers = error, []
+        self.failure, self._readers = error, []

@@ -43,7 +43,8 @@ class Values:
     """Reads the value columns. A column of lists counts as one column for each place.
 
     A column's kind is guessed from its first rows. `numbers` names columns whose decimals came
-    later than that, in an earlier pass.
+    later than that, in an earlier pass. If `numeric` is given too, they are the `number_columns`
+    and the `numeric_columns`, and nothing is guessed.
     """
 
     def __init__(
@@ -54,13 +55,15 @@ class Values:
         kind: Kind | None,
         kinds: Mapping[int, Kind],
         numbers: Collection[int] = (),
+        numeric: Collection[int] | None = None,
     ) -> None:
-        self._table, self._roles, self._kind, self._late = table, roles, kind, numbers
+        self._table, self._roles, self._kind = table, roles, kind
+        self._is_decided = numeric is not None
         self._asked = {column: kinds.get(column, kind) for column in roles.values}
         self.allows_gaps = options.missing is None and len(roles.values) > 1
         self.mark = options.decimal
-        self.number_columns: list[int] = []
-        self.numeric_columns: list[int] = []  # those, and the columns of whole numbers
+        self.number_columns = sorted(numbers)
+        self.numeric_columns = sorted(numeric or ())  # those, and the columns of whole numbers
         # The rest has an entry for each place: its column, its name, and what reads and holds it.
         self._sources: list[int] = []
         self._names: list[str] = []
@@ -72,12 +75,24 @@ class Values:
         """Decide from the first batch which columns are numbers."""
         is_text, places = self._table.is_text, list(self._places(batch, columns))
         self._sources, self._names = [p[0] for p in places], _distinct([p[1] for p in places])
-        samples = [sample_of(name, cells, is_text) for _, name, cells in places]
+        if not self._is_decided:
+            self._decide(places)
+        numbers = set(self.number_columns)
+        for column, name in zip(self._sources, self._names, strict=True):
+            is_number = column in numbers
+            reader = SymbolReader(name, is_text=is_text, allows_gaps=self.allows_gaps)
+            self._readers.append(None if is_number else reader)
+            self._stores.append(Growing(np.float64 if is_number else np.uint8))
+        self._tuples = TupleNumbering(len(places))
+
+    def _decide(self, places: list[tuple[int, str, pa.Array]]) -> None:
+        samples = [sample_of(name, cells, self._table.is_text) for _, name, cells in places]
         held = [
             "words" if self._asked[column] == "discrete" else sample.holds(self.mark)
             for column, sample in zip(self._sources, samples, strict=True)
         ]
-        forced = {c for c in self._sources if self._asked[c] == "continuous" or c in self._late}
+        forced = {c for c in self._sources if self._asked[c] == "continuous"}
+        forced.update(self.number_columns)
         numeric = {c for c, its in zip(self._sources, held, strict=True) if its != "words"}
         self.numeric_columns = sorted(forced | numeric)
         numbers = forced | {
@@ -91,10 +106,6 @@ class Values:
         for (column, _, part), name in zip(places, self._names, strict=True):
             if column in numbers and self._asked[column] is None and part.type == TEXT:
                 warn_of_codes(name, part.slice(0, _CODES_SOUGHT), self._decimal_mark())
-            reader = SymbolReader(name, is_text=is_text, allows_gaps=self.allows_gaps)
-            self._readers.append(None if column in numbers else reader)
-            self._stores.append(Growing(np.float64 if column in numbers else np.uint8))
-        self._tuples = TupleNumbering(len(places))
 
     def add(self, batch: Batch, columns: list[pa.Array]) -> None:
         """Keep a batch's values."""
@@ -124,7 +135,6 @@ class Values:
             self._sources[place]
             for place, cells in self._finished().items()
             if self._asked[self._sources[place]] is None
-            and cells.is_text
             and cells.holds(self.mark) == "decimals"
             and self._are_measurements(cells, self._sources[place])
         ]

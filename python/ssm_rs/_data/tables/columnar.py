@@ -94,10 +94,10 @@ class PandasFrame(Table):
 
 
 class Parquet(Table):
-    """One Parquet file."""
+    """One Parquet file, or some of its row groups, the first of which begins with `first_row`."""
 
-    def __init__(self, path: str) -> None:
-        self._path = path
+    def __init__(self, path: str, groups: list[int] | None = None, first_row: int = 1) -> None:
+        self._path, self._groups, self._first_row = path, groups, first_row
         with reading("the Parquet file"):
             self._schema = open_parquet(path).schema_arrow
             self.names, self.spare = _shown_names(self._schema)
@@ -111,14 +111,27 @@ class Parquet(Table):
         if twice := [name for name in names if counts[name] > 1]:
             raise InputError(f"several columns are named {shown(twice[0])}. Rename all but one")
         with reading("the Parquet file"):
-            yield from _numbered(self._read(names), 1)
+            yield from _numbered(self._read(names), self._first_row)
+
+    def pieces(self, rows: int) -> list[tuple[Table, int]]:
+        with reading("the Parquet file"):
+            metadata = open_parquet(self._path).metadata
+        pieces: list[tuple[Table, int]] = []
+        groups, first, count = [], 1, 0
+        for group in range(metadata.num_row_groups):
+            groups.append(group)
+            count += metadata.row_group(group).num_rows
+            if count >= rows or group + 1 == metadata.num_row_groups:
+                pieces.append((Parquet(self._path, groups, first), count))
+                groups, first, count = [], first + count, 0
+        return pieces
 
     def _read(self, names: list[str]) -> Iterator[list[pa.Array]]:
         file, rows = open_parquet(self._path), max(1, BATCH_ROWS * 8 // max(8, len(names)))
-        groups: list[list[int] | None] = [None]
+        groups: list[list[int] | None] = [self._groups]
         if any(pa.types.is_nested(self._schema.field(name).type) for name in names):
             # PyArrow cannot join the dictionaries of two row groups within a list.
-            groups = [[group] for group in range(file.num_row_groups)]
+            groups = [[group] for group in self._groups or range(file.num_row_groups)]
         for some in groups:
             for batch in file.iter_batches(rows, some, list(set(names)), use_threads=False):
                 yield [batch[name] for name in names]

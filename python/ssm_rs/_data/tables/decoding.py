@@ -5,6 +5,7 @@ import contextlib
 import itertools
 import os
 import re
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -35,9 +36,19 @@ _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
 
 
 class Lines:
-    """The text of a file. `encoding` is as given or guessed, and None while all was ASCII."""
+    """The text of a file. `encoding` is as given or guessed, and None while all was ASCII.
 
-    def __init__(self, path: str, encoding: str | None) -> None:
+    It may be only the `span` of the unpacked bytes that begins with the line `first_line`.
+    """
+
+    def __init__(
+        self,
+        path: str,
+        encoding: str | None,
+        first_line: int = 1,
+        span: tuple[int, int | None] = (0, None),
+    ) -> None:
+        self.first_line, self._span = first_line, span
         self._path, self.name = path, os.path.basename(path)
         self.encoding = encoding and codecs.lookup(encoding).name
         self._guessed = encoding is None
@@ -60,19 +71,36 @@ class Lines:
                 break
         return text
 
+    @property
+    def is_divisible(self) -> bool:
+        """Whether line ends can be found without decoding."""
+        return self.encoding in (None, "utf-8", "cp1252")
+
+    def divided(self, lines: list[int]) -> list["Lines"]:
+        """The text up to the first of these rising line numbers, and that from each to the next."""
+        starts, offset, line = [0], 0, 1
+        for block in _whole_lines(_unpacked(self._path)) if lines else ():
+            count = block.count(b"\n") + block.count(b"\r") - block.count(b"\r\n")
+            for wanted in itertools.takewhile((line + count).__gt__, lines[len(starts) - 1 :]):
+                before = block.splitlines(keepends=True)[: wanted - line]
+                starts.append(offset + sum(map(len, before)))
+            offset, line = offset + len(block), line + count
+        spans = zip([1, *lines], starts, [*starts[1:], None], strict=True)
+        return [Lines(self._path, self.encoding, first, (a, b)) for first, a, b in spans]
+
     def _blocks(self) -> Iterator[bytes]:
-        chunks = _unpacked(self._path)
+        chunks = _unpacked(self._path, *self._span)
         first = next(chunks, b"")
-        if self.encoding is None:
+        if self.encoding is None and self.first_line == 1:
             self.encoding = _marked_encoding(first)
         chunks = itertools.chain([first], chunks)
-        if self.encoding not in (None, "utf-8", "cp1252"):
+        if not self.is_divisible:
             chunks = self._transcoded(chunks)
         done = 0
         try:
             for block in _whole_lines(chunks):
                 text = block if block.isascii() else self._as_utf8(block)
-                yield text if done else text.removeprefix(codecs.BOM_UTF8)
+                yield text if done or self.first_line > 1 else text.removeprefix(codecs.BOM_UTF8)
                 done += 1
         except (UnicodeError, _LongLineError) as error:
             raise self._located(error, done) from None
@@ -99,7 +127,7 @@ class Lines:
         if isinstance(error, UnicodeError) and not isinstance(error, UnicodeDecodeError):
             return InputError(f"the file is not {self.encoding} text: {error}. Check encoding=")
         before = itertools.islice(self._blocks(), good_blocks)
-        line = 1 + sum(len(block.splitlines()) for block in before)
+        line = self.first_line + sum(len(block.splitlines()) for block in before)
         if not isinstance(error, UnicodeDecodeError):
             return InputError(
                 f"line {line} is longer than the limit of {MAX_LINE_BYTES:,} bytes. Give a table "
@@ -142,7 +170,7 @@ def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
         rest += chunk[end:]
 
 
-def _unpacked(path: str) -> Iterator[bytes]:
+def _unpacked(path: str, first: int = 0, stop: int | None = None) -> Iterator[bytes]:
     with open(path, "rb") as file, contextlib.ExitStack() as stack:
         start = file.peek(16)
         packing = next((name for mark, name in _PACKINGS.items() if re.match(mark, start)), None)
@@ -155,8 +183,11 @@ def _unpacked(path: str) -> Iterator[bytes]:
         elif packing:
             stream = stack.enter_context(pa.CompressedInputStream(file, packing))
         try:
-            while chunk := stream.read(BLOCK_BYTES):
-                yield chunk
+            at, end = 0 if packing else file.seek(first), sys.maxsize if stop is None else stop
+            while chunk := stream.read(min(BLOCK_BYTES, (first if at < first else end) - at)):
+                if at >= first:
+                    yield chunk
+                at += len(chunk)
         except damage as error:
             raise InputError(
                 f"the {packing} data are cut short or damaged ({error}). Copy the file again"

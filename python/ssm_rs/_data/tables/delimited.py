@@ -1,6 +1,7 @@
 """CSV and its relatives."""
 
 import contextlib
+import copy
 import dataclasses
 import itertools
 import re
@@ -74,7 +75,7 @@ class Delimited(Table):
         return [guess for guess in (*found, *self._layout.guesses) if guess and guess != "utf-8"]
 
     def batches(self, columns: list[int]) -> Batches:
-        dialect, first = self._dialect, self._layout.first_line
+        dialect, first = self._dialect, max(self._layout.first_line, self._lines.first_line)
         shape = (self._width, max(self._reach, max(columns) + 1), self._layout.header)
 
         def parse(block: bytes, is_last: bool) -> Parsed[tuple[list[pa.Array], list[Remark]]]:
@@ -84,7 +85,8 @@ class Delimited(Table):
             return Parsed(*extent, (list(map(text_column, cells)), remarks))
 
         # Each column of a batch has a fixed cost, so a wide table needs longer blocks.
-        blocks = _joined(self._lines.blocks(first - 1), min(16, 1 + len(columns) // 32))
+        blocks = self._lines.blocks(first - self._lines.first_line)
+        blocks = _joined(blocks, min(16, 1 + len(columns) // 32))
         parsing = parsed_blocks(map(dialect.separated, blocks), parse, first, self._threads)
         with contextlib.closing(parsing):
             for line, parsed in parsing:
@@ -93,6 +95,21 @@ class Delimited(Table):
                     self._judge(remark, line + offset, cells)
                 if len(parsed.row_lines):
                     yield Batch(arrays, line + parsed.row_lines)
+
+    def pieces(self, rows: int) -> list[tuple[Table, int]]:
+        """A line may begin within a quoted cell, so only parsing shows where rows do."""
+        lines, counts = [], [0]
+        for batch in self.batches([0]):
+            if counts[-1] >= rows and self._lines.is_divisible:
+                lines.append(int(batch.numbers[0]))
+                counts.append(0)
+            counts[-1] += len(batch)
+        return list(zip(map(self._of, self._lines.divided(lines)), counts, strict=True))
+
+    def _of(self, lines: Lines) -> Table:
+        piece = copy.copy(self)
+        vars(piece).update(_lines=lines, _threads=1)
+        return piece
 
     def _judge(self, remark: str, line: int, cells: list[str]) -> None:
         """Refuse a row that is out of the ordinary, warn of it, or let it pass."""

@@ -1,9 +1,8 @@
 """One table that is stored as several files."""
 
 import contextlib
-import dataclasses
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -43,6 +42,37 @@ class _Part:
         return found[0] if found else None
 
 
+@dataclass
+class _Member(Table):
+    """One part, under the names of the whole table and with the types that all parts share."""
+
+    part: _Part
+    names: list[str]
+    types: dict[int, pa.DataType | None]
+
+    def batches(self, columns: list[int]) -> Batches:
+        part, names = self.part, [self.names[column] for column in columns]
+        places = list(map(part.place, names))
+        stored = [place for place in places if place is not None]
+        with _within(part.title), contextlib.closing(part.table.batches(stored or [0])) as rows:
+            for batch in rows:
+                held = dict(zip(stored, batch.columns, strict=False))
+                arrays = [
+                    pa.repeat(pa.scalar(part.keys.get(name), TEXT), len(batch))
+                    if place is None
+                    else _widened(name, held[place], self.types[column])
+                    for column, name, place in zip(columns, names, places, strict=True)
+                ]
+                yield Batch(arrays, batch.numbers, f"{part.title}, {batch.unit}")
+
+    def pieces(self, rows: int) -> list[tuple[Table, int]]:
+        with _within(self.part.title):
+            return [
+                (replace(self, part=replace(self.part, table=table)), count)
+                for table, count in self.part.table.pieces(rows)
+            ]
+
+
 class Parts(Table):
     """The rows of each file in turn. Folders named `key=value` give columns of text."""
 
@@ -80,21 +110,15 @@ class Parts(Table):
         return [*count, *self._parts[0].table.guesses()]
 
     def batches(self, columns: list[int]) -> Batches:
-        names = [self.names[column] for column in columns]
-        places = [[part.place(name) for name in names] for part in self._parts]
-        types = [self._common_type([each[i] for each in places]) for i in range(len(names))]
-        for part, own in zip(self._parts, places, strict=True):
-            stored = [place for place in own if place is not None]
-            with _within(part.title), contextlib.closing(part.table.batches(stored or [0])) as rows:
-                for batch in rows:
-                    held = dict(zip(stored, batch.columns, strict=False))
-                    arrays = [
-                        pa.repeat(pa.scalar(part.keys.get(name), TEXT), len(batch))
-                        if place is None
-                        else _widened(name, held[place], kind)
-                        for name, place, kind in zip(names, own, types, strict=True)
-                    ]
-                    yield Batch(arrays, batch.numbers, f"{part.title}, {batch.unit}")
+        for file in self.files(columns):
+            yield from file.batches(columns)
+
+    def files(self, columns: list[int]) -> list[Table]:
+        types = {
+            column: self._common_type([part.place(self.names[column]) for part in self._parts])
+            for column in columns
+        }
+        return [_Member(part, self.names, types) for part in self._parts]
 
     def _common_type(self, places: list[int | None]) -> pa.DataType | None:
         """The type that holds a column of every part, if they differ and there is one."""
@@ -118,11 +142,11 @@ class Parts(Table):
         """Whether text parts have headers is guessed from all of them together."""
         if options.header is not None or len(paths) == 1:
             return self._opened(paths, options)
-        parts = self._opened(paths, dataclasses.replace(options, header=True))
+        parts = self._opened(paths, replace(options, header=True))
         first, votes = parts[0], {part.table.header_vote for part in parts}
         wanted = set(map(name_key, first.names))
         unlike = [part for part in parts if not wanted <= set(map(name_key, part.names))]
-        bare = dataclasses.replace(options, header=False)
+        bare = replace(options, header=False)
         if False in votes and True not in votes and (unlike or votes == {False}):
             return self._positional(self._opened(paths, bare))
         if unlike and first.table.header_vote is not True:

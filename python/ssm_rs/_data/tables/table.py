@@ -1,7 +1,7 @@
 """What every format's reader gives: named columns, in batches that know their lines."""
 
 import abc
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -19,17 +19,25 @@ NO_VALUE = r"|-+|\.|\?|#?n/?a|<na>|nan|null|none|\\n|missing"
 
 @dataclass(frozen=True)
 class Batch:
-    """Some rows of the chosen columns, with the number by which a user finds each row."""
+    """Some rows of the chosen columns, with the number by which a user finds each row.
+
+    `unit` says what the numbers count. For rows from several files, it puts a number into words.
+    """
 
     columns: list[pa.Array]
     numbers: range | NDArray[Any]
-    unit: str = "line"
+    unit: str | Callable[[int], str] = "line"
 
     def __len__(self) -> int:
         return len(self.numbers)
 
+    def place(self, row: int) -> str:
+        """Where a user finds a row."""
+        number = int(self.numbers[row])
+        return self.unit(number) if callable(self.unit) else f"{self.unit} {number}"
+
     def error(self, row: int, message: str) -> InputError:
-        return InputError(f"{self.unit} {self.numbers[row]}: {message}")
+        return InputError(f"{self.place(row)}: {message}")
 
     def filter(self, kept: NDArray[np.bool_]) -> "Batch":
         mask, numbers = pa.array(kept), self.numbers
@@ -71,6 +79,17 @@ class Table(abc.ABC):
     @abc.abstractmethod
     def batches(self, columns: list[int]) -> Batches:
         """The rows of these columns. Text has the type `TEXT`."""
+
+    def files(self, columns: list[int]) -> list["Table"]:
+        """A table for each of its files. Their batches of `columns` are in turn this one's."""
+        return [self]
+
+    def pieces(self, rows: int) -> list[tuple["Table", int]]:
+        """Tables of about so many `rows` that hold this one's in turn, each with its own number.
+
+        Another process can read each by itself. Finding them may take a pass over the file.
+        """
+        return [(self, sum(map(len, self.batches([0]))))]
 
 
 def text_column(cells: tuple[NDArray[np.uint8], NDArray[np.int64]]) -> pa.Array:

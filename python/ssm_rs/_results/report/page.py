@@ -35,7 +35,8 @@ def write_report(
     # Opened first, so that a bad path fails before the work.
     with atomic_write(checked_path(path)) as stream:
         evaluation, correct = (None, None) if truth is None else judge(result, truth)
-        explainer = Explainer(result, runner) if result.sides else None
+        is_at_hand = result.sides and result.sides.is_at_hand
+        explainer = Explainer(result, runner) if is_at_hand else None
         page = framed(
             summary.headline,
             figures(_key_figures(result, evaluation)),

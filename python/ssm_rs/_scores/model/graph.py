@@ -45,7 +45,7 @@ class Graph:
     def evidence(self, weights: Floats, control: _core.Control) -> Floats:
         """Each pair's weighted sum of features."""
         examples = self.features, self.ends, np.zeros(len(self.left))
-        return _core.weigh_features(examples, weights.tolist(), control)[0]
+        return _core.weigh_features(examples, weights.tolist(), control)
 
     def tails(self, evidence: Floats) -> tuple[Tails, Tails]:
         """The tails of both sides, as far as these pairs show them."""

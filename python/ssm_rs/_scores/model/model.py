@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,18 +12,19 @@ import numpy as np
 from ssm_rs._base.runner import Runner
 from ssm_rs._data.align import Sides
 from ssm_rs._data.arrays import Floats, Integers
-from ssm_rs._data.pairing import conformed
 from ssm_rs._data.symbols import shown
 from ssm_rs._scores.evidence import ColumnView, EvidenceTable
 from ssm_rs._scores.model import explaining
-from ssm_rs._scores.model.engine import ModelEngine
+from ssm_rs._scores.model.engine import ListEngine, ModelEngine
 from ssm_rs._scores.model.parameters import Parameters
-from ssm_rs._scores.model.remote import ModelCluster, RemoteEngine
+from ssm_rs._scores.model.remote.engine import ClusterEngine
+from ssm_rs._scores.model.remote.search import ClusterProfiles, ClusterSearch
+from ssm_rs._scores.model.search import ModelSearch, Search
 from ssm_rs._scores.model.storage import MODEL_FORMAT, decoded, encoded
 from ssm_rs._scores.score import Comparison, Score
 from ssm_rs._scores.trust.assessment import Assessment, assess
 from ssm_rs._scores.trust.known import Known
-from ssm_rs._scores.trust.neighbours import Blocks, Neighbourhood
+from ssm_rs._scores.trust.neighbours import Blocks
 
 _SHOWN_COLUMNS = 6
 
@@ -74,7 +76,8 @@ class Model(Score):
         return hash((self._parameters.columns, self._parameters.views))
 
     def _compare(self, sides: Sides, runner: Runner) -> Comparison:
-        return ModelComparison(self._parameters, sides, runner)
+        applied = ModelComparison if runner.client is None else ClusterComparison
+        return applied(self._parameters, sides, runner)
 
     def _state(self) -> dict[str, Any]:
         header, parts = encoded(self._parameters)
@@ -97,32 +100,43 @@ def parameters_of(model: Model) -> Parameters:
     return model._parameters  # noqa: SLF001
 
 
-class ModelComparison(Comparison):
-    """A model applied to two databases."""
+class _Applied(Comparison):
+    """A model applied to two databases. `search` gives their search within some blocks."""
 
     always_judged = True
 
-    def __init__(self, parameters: Parameters, sides: Sides, runner: Runner) -> None:
-        self.parameters, self.runner = parameters, runner
-        timed = parameters.time is not None
-        left, right = (conformed(events, parameters.columns, timed) for events in sides.events)
-        self.events = left, right
-        profiles = parameters.both_profiles(self.events, runner)
-        self.search = parameters.search(profiles, sides.blocks, runner)
-        super().__init__(sides, ModelEngine(self.search, parameters.level))
-
-    def distribute(self, client: Any) -> None:
-        cluster = ModelCluster(self.parameters, self.events, client)
-        self.search.remote = cluster.nearest
-        self.engine = RemoteEngine(self.search, self.parameters.level, cluster)
+    def __init__(
+        self,
+        parameters: Parameters,
+        sides: Sides,
+        search: Callable[[Blocks | None], Search],
+        engine: type[ListEngine],
+    ) -> None:
+        self.parameters, self.search, self._search_in = parameters, search(sides.blocks), search
+        super().__init__(sides, engine(self.search, parameters.level))
 
     @cached_property
     def candidate_recall(self) -> float | None:
         return self.search.candidate_recall()
 
     def assess(self, score: Score, runner: Runner, known: Known | None = None) -> Assessment:
+        def within(blocks: Blocks | None) -> Search:
+            return self.search if blocks is self.sides.blocks else self._search_in(blocks)
+
         optimism, blocks = self.parameters.optimism, self.sides.blocks
-        return assess(self._within, self.lengths, blocks, runner, known=known, optimism=optimism)
+        return assess(within, self.lengths, blocks, runner, known=known, optimism=optimism)
+
+
+class ModelComparison(_Applied):
+    """A model applied in this process, where it can also explain a pair."""
+
+    search: ModelSearch
+
+    def __init__(self, parameters: Parameters, sides: Sides, runner: Runner) -> None:
+        self.events = parameters.conformed(sides.events[0]), parameters.conformed(sides.events[1])
+        profiles = parameters.both_profiles(self.events, runner)
+        search = partial(parameters.search, profiles, runner=runner)
+        super().__init__(parameters, sides, search, ModelEngine)
 
     def columns(self, left: Integers, right: Integers) -> list[dict[str, float]]:
         features = self.search.features(left, right).reshape(len(left), -1, 2)
@@ -136,9 +150,17 @@ class ModelComparison(Comparison):
     def views(self, left: int, right: int) -> list[ColumnView]:
         return explaining.views(self.events, left, right)
 
-    def _within(self, blocks: Blocks | None) -> Neighbourhood:
-        if blocks is self.sides.blocks:
-            return self.search
-        search = self.parameters.search(self.search.profiles, blocks, self.runner)
-        search.remote = self.search.remote
-        return search
+
+class ClusterComparison(_Applied):
+    """A model applied on the workers of a cluster."""
+
+    def __init__(self, parameters: Parameters, sides: Sides, runner: Runner) -> None:
+        logs = parameters.conformed(sides.logs[0]), parameters.conformed(sides.logs[1])
+        search = partial(ClusterSearch, ClusterProfiles(parameters, logs, runner))
+        super().__init__(parameters, sides, search, ClusterEngine)
+
+    def distribute(self, runner: Runner) -> None:
+        """It searches there from the start."""
+
+    def evidence(self, left_rows: Integers, right_rows: Integers) -> EvidenceTable:
+        raise AssertionError("pairs are explained without a client")

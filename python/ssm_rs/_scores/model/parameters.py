@@ -12,6 +12,7 @@ from ssm_rs import _core
 from ssm_rs._base.runner import Runner
 from ssm_rs._data.arrays import Floats
 from ssm_rs._data.events import ColumnKind, Events
+from ssm_rs._data.pairing import AnyLog, conformed
 from ssm_rs._scores.model.reading import Scales, reading_of
 from ssm_rs._scores.model.search import BothProfiles, ModelSearch
 from ssm_rs._scores.model.views import View
@@ -53,6 +54,10 @@ class Parameters:
             weights=self.weights[list(kept)],
             shares=self.shares[list(kept)],
         )
+
+    def conformed(self, log: AnyLog) -> AnyLog:
+        """A side with exactly the model's columns."""
+        return conformed(log, self.columns, self.time is not None)
 
     def profiles(self, source: Events | _core.Counts, side: int, runner: Runner) -> _core.Profiles:
         """The profiles of sequences of the left (0) or the right (1) side."""

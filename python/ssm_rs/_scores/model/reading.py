@@ -10,6 +10,7 @@ import numpy as np
 
 from ssm_rs._data.arrays import Floats, Integers
 from ssm_rs._data.events import Column, Events, NumberColumn
+from ssm_rs._data.ragged import contiguous
 from ssm_rs._data.symbol_keys import symbol_keys
 from ssm_rs._scores.model.views import Channel, View
 
@@ -59,9 +60,9 @@ def reading_of(events: Events, views: Sequence[View], scales: Scales, side: int)
         )
         for view in views
     ]
-    offsets = _plain(events.offsets, np.int64)
-    times = None if events.times is None else (_plain(events.times.instants), None)
-    repeats = None if events.repeats is None else _plain(events.repeats, np.int64)
+    repeats = None if events.repeats is None else events.repeats.astype(np.int64, copy=False)
+    offsets, repeats = contiguous(events.offsets.astype(np.int64, copy=False), repeats)
+    times = events.times and contiguous(events.times.instants, None)
     return Reading(offsets[:-1], offsets[1:], channels, fields, times, repeats)
 
 
@@ -85,14 +86,10 @@ def _source(events: Events, channel: Channel) -> Any:
     if channel.column is None:
         if (times := events.times) is None:
             return np.zeros(events.rows, np.uint8), np.zeros(0)  # all gaps
-        local = channel.kind == "clock" and times.utc_offsets is not None
-        return _plain(times.instants), _plain(times.utc_offsets) if local else None
+        return contiguous(times.instants, times.utc_offsets if channel.kind == "clock" else None)
     column = events.columns[channel.column]
     if isinstance(column, NumberColumn):
-        return _plain(column.values)
-    table = keys_of(column.symbols) if channel.kind == "symbol" else _plain(column.quantities)
-    return _plain(column.codes, np.uint32 if column.codes.itemsize > 4 else None), table
-
-
-def _plain(array: Any, dtype: Any = None) -> Any:
-    return np.require(array, dtype, ["C", "A"])
+        return contiguous(column.values)[0]
+    table = keys_of(column.symbols) if channel.kind == "symbol" else column.quantities
+    codes = column.codes.astype(np.uint32) if column.codes.itemsize > 4 else column.codes
+    return contiguous(codes, table)

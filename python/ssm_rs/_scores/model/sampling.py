@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ssm_rs._data.events import Column, Events, SymbolColumn
-from ssm_rs._data.ragged import narrowed
+from ssm_rs._data.events import Events, Log
 from ssm_rs._scores.trust.blocks import merged
 from ssm_rs._scores.trust.known import Positions
 from ssm_rs._scores.trust.neighbours import Blocks
@@ -43,7 +42,7 @@ class Sampler:
     Without a right side, the left one stands in for it.
     """
 
-    def __init__(self, left: Events, right: Events | None, blocks: Blocks | None) -> None:
+    def __init__(self, left: Log, right: Log | None, blocks: Blocks | None) -> None:
         self.is_one_side = right is None
         self._sides, self._blocks = (left, left if right is None else right), blocks
         self.shape = len(left), len(self._sides[1])
@@ -101,24 +100,6 @@ class Sampler:
             np.sort(np.argpartition(key, size - 1)[:size])
             for key, size in zip(keys, sizes, strict=True)
         )
-        events = _taken(self._sides[0], left), _taken(self._sides[1], right)
+        events = self._sides[0].sample(left), self._sides[1].sample(right)
         blocks = self._blocks and (self._blocks[0][left], self._blocks[1][right])
         return Sample((left, right), events, merged(blocks))
-
-
-def _taken(events: Events, sequences: np.ndarray) -> Events:
-    if len(sequences) == len(events):
-        return events
-    taken = events.take(sequences)
-    return replace(taken, columns=tuple(map(_without_unused_symbols, taken.columns)))
-
-
-def _without_unused_symbols(column: Column) -> Column:
-    """A column of receipt numbers has millions of symbols, which would all be hashed."""
-    if not isinstance(column, SymbolColumn) or len(column.symbols) < len(column.codes) // 4:
-        return column
-    used, codes = np.unique(column.codes, return_inverse=True)
-    used = used[used < len(column.symbols)]
-    quantities = None if column.quantities is None else column.quantities[used]
-    symbols = [column.symbols[code] for code in used.tolist()]
-    return SymbolColumn(column.name, narrowed(codes), symbols, quantities)

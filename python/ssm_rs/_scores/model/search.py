@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import abc
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from ssm_rs import _core
 from ssm_rs._base.runner import Runner
 from ssm_rs._data.arrays import Integers
+from ssm_rs._scores.model.bands import index_parts
+from ssm_rs._scores.model.lists import as_lists, blank_lists, offer
 from ssm_rs._scores.trust.blocks import block_sizes, one_block
 from ssm_rs._scores.trust.neighbours import Blocks, Lists
 from ssm_rs._scores.trust.tails import TOP
@@ -28,33 +30,19 @@ _DEPTHS, _WANTED_RECALL = (TOP, 4 * TOP, 12 * TOP), 0.97
 BothProfiles = tuple[_core.Profiles, _core.Profiles]
 
 
-class ModelSearch:
-    """The profiles of two sides under one set of weights. It is a `Neighbourhood`.
+class Search(abc.ABC):
+    """What is asked of the profiles of two sides, wherever they are. It is a `Neighbourhood`.
 
     Attributes:
         indexed: Whether each block is searched through an index.
-        remote: If set, it answers `_nearest` on other machines. It is also passed this search.
     """
 
-    def __init__(
-        self,
-        profiles: BothProfiles,
-        weights: NDArray[np.float32],
-        blocks: Blocks | None,
-        runner: Runner,
-    ) -> None:
-        self.profiles, self.weights, self.runner = profiles, weights, runner
-        self.shape = len(profiles[0]), len(profiles[1])
-        self.blocks = blocks or one_block(self.shape)
+    def __init__(self, shape: tuple[int, int], blocks: Blocks | None, runner: Runner) -> None:
+        self.shape, self.blocks, self.runner = shape, blocks or one_block(shape), runner
         left, right = block_sizes(self.blocks)
         self.indexed = (left * right > EXACT_PAIRS * (left + right)) & (not runner.exact)
         self._found: tuple[Lists, Lists] | None = None
         self._depth = TOP
-        self.remote: Callable[..., tuple[Lists, Lists]] | None = None
-        self.catalogues = [
-            _core.Catalogue(side, weights.tolist(), codes, self.indexed)
-            for side, codes in zip(profiles, self.blocks, strict=True)
-        ]
 
     @property
     def is_approximate(self) -> bool:
@@ -66,6 +54,9 @@ class ModelSearch:
             self._found = self._across(top)
         return self._found
 
+    def within(self, side: int, rows: Integers, top: int) -> Lists:
+        return self._lists(side, side, rows, top)
+
     def candidate_recall(self) -> float | None:
         """The share of a sample's clear first choices that the index finds, or None without one.
 
@@ -76,44 +67,76 @@ class ModelSearch:
         rows, best = self._first_choices
         return float(np.mean(self.across(TOP)[0].closeness[rows, 0] >= best))
 
+    @abc.abstractmethod
+    def evidence(self, left: ArrayLike, right: ArrayLike) -> NDArray[np.float32]:
+        """The evidence of the pairs (left[i], right[i]), whatever their blocks."""
+
+    @abc.abstractmethod
+    def _search(
+        self, side: int, among: int, rows: Integers, own: Lists, other: Lists | None, depth: int
+    ) -> None:
+        """Find the `depth` best partners in the side `among` of the rising `rows` of `side`.
+
+        They are offered to `own`, which has a list for each of `rows`. `other` has one for each
+        sequence of `among`, and is offered those pairs too, or all pairs where there is no index.
+        """
+
+    @abc.abstractmethod
+    def _best_two(self, rows: Integers) -> NDArray[np.float32]:
+        """The evidence of the two best partners of some left sequences, by exact search."""
+
     @cached_property
     def _first_choices(self) -> tuple[Integers, NDArray[np.float32]]:
         """Some left sequences with a clear first choice, and its evidence by exact search."""
         asking = np.flatnonzero(self.indexed[self.blocks[0]])
         rows = np.sort(np.random.default_rng(0).permutation(asking)[:_CHECKED])
-        # Only the sample is put in the blocks, and the whole right side is swept past it.
-        blocks = np.full(self.shape[0], len(self.indexed))
-        blocks[rows] = self.blocks[0][rows]
-        plain = np.zeros(len(self.indexed) + 1, bool)
-        sample = _core.Catalogue(self.profiles[0], self.weights.tolist(), blocks, plain)
-        with self.runner.stage("Checking") as control:
-            everyone = np.arange(self.shape[1])
-            _, back = sample.nearest(self.profiles[1], everyone, self.blocks[1], (1, 2), control)
-        first, second = _lists(*back, self.shape[0]).closeness[rows].T
+        first, second = self._best_two(rows).T
         clear = first - second > _CLEAR
         return (rows[clear], first[clear]) if clear.any() else (rows, first)
 
     def _across(self, top: int) -> tuple[Lists, Lists]:
-        if not self.is_approximate:
-            # The larger side gives the rows, which the threads share out.
-            side = int(self.shape[1] > self.shape[0])
-            own, other = self._nearest(side, 1 - side, np.arange(self.shape[side]), top, top)
-            return (other, own) if side else (own, other)
-        checked, best = self._first_choices
-        for depth in _DEPTHS:
-            self._depth = depth
-            found = self._nearest(0, 1, checked, depth, 0)[0].closeness[:, 0] >= best
-            if found.mean() >= _WANTED_RECALL:
-                break
-        rows, found_right = self._deep(0, 1, np.arange(self.shape[0]), top, top)
-        columns, found_left = self._deep(1, 0, np.arange(self.shape[1]), top, top)
-        return _merged(rows, found_left), _merged(columns, found_right)
+        if self.is_approximate:
+            checked, best = self._first_choices
+            for depth in _DEPTHS:
+                self._depth = depth
+                if np.mean(self._lists(0, 1, checked, 1).closeness[:, 0] >= best) >= _WANTED_RECALL:
+                    break
+        # An exact search needs the rows of one side only. The larger is better to share out.
+        sides = (0, 1) if self.is_approximate else (int(self.shape[1] > self.shape[0]),)
+        lists = blank_lists(self.shape[0], top), blank_lists(self.shape[1], top)
+        for side in sides:
+            rows, depth = np.arange(self.shape[side]), max(top, self._depth)
+            self._search(side, 1 - side, rows, lists[side], lists[1 - side], depth)
+        return lists
 
-    def within(self, side: int, rows: Integers, top: int) -> Lists:
-        return self._deep(side, side, rows, top, 0)[0]
+    def _lists(self, side: int, among: int, rows: Integers, top: int) -> Lists:
+        """The lists of `rows`, from as many candidates as the index was found to need."""
+        lists = blank_lists(len(rows), top)
+        self._search(side, among, rows, lists, None, max(top, self._depth))
+        return lists
+
+
+class ModelSearch(Search):
+    """The search in this process, under one set of weights."""
+
+    def __init__(
+        self,
+        profiles: BothProfiles,
+        weights: NDArray[np.float32],
+        blocks: Blocks | None,
+        runner: Runner,
+    ) -> None:
+        super().__init__((len(profiles[0]), len(profiles[1])), blocks, runner)
+        self.profiles, self.weights = profiles, weights
+        self.catalogues = [
+            _core.Catalogue(
+                *(side, weights.tolist(), codes, self.indexed),
+                index_parts(codes, self.indexed, side.sizes()),
+            )
+            for side, codes in zip(profiles, self.blocks, strict=True)
+        ]
 
     def evidence(self, left: ArrayLike, right: ArrayLike) -> NDArray[np.float32]:
-        """The evidence of the pairs (left[i], right[i]), whatever their blocks."""
         with self.runner.stage("Scoring") as control:
             return self.catalogues[1].evidence(self.profiles[0], *_positions(left, right), control)
 
@@ -123,32 +146,40 @@ class ModelSearch:
             found = self.catalogues[1].features(self.profiles[0], *_positions(left, right), control)
         return found.reshape(-1, self.weights.size)
 
-    def _deep(
-        self, side: int, among: int, rows: Integers, top: int, back: int
-    ) -> tuple[Lists, Lists]:
-        """As `_nearest`, but from as many candidates as the index was found to need."""
-        own, other = self._nearest(side, among, rows, max(top, self._depth), back)
-        return Lists(own.others[:, :top].copy(), own.closeness[:, :top].copy()), other
-
-    def _nearest(
-        self, side: int, among: int, rows: Integers, top: int, back: int
-    ) -> tuple[Lists, Lists]:
-        if self.remote is not None:
-            return self.remote(self, side, among, rows, top, back)
+    def _search(
+        self, side: int, among: int, rows: Integers, own: Lists, other: Lists | None, depth: int
+    ) -> None:
+        places = depth, other.others.shape[1] if other else 0
         with self.runner.stage("Searching") as control:
-            own, other = self.catalogues[among].nearest(
-                self.profiles[side], rows, self.blocks[side][rows], (top, back), control
+            forward, backward = self.catalogues[among].nearest(
+                self.profiles[side], rows, self.blocks[side][rows], places, control
             )
-        return _lists(*own, len(rows)), _lists(*other, self.shape[among])
+        offer(own, as_lists(forward, len(rows)))
+        if other:
+            offer(other, as_lists(backward, self.shape[among]))
+
+    def _best_two(self, rows: Integers) -> NDArray[np.float32]:
+        few, blocks = _core.Profiles.joined(self.profiles[:1], rows), self.blocks[0][rows]
+        with self.runner.stage("Checking") as control:
+            return best_two(few, blocks, self.profiles[1], self.blocks[1], self.weights, control)
 
 
-def _lists(others: NDArray[np.int32], evidence: NDArray[np.float32], rows: int) -> Lists:
-    return Lists(others.reshape(rows, -1), evidence.reshape(rows, -1))
+def best_two(
+    few: _core.Profiles,
+    their_blocks: Integers,
+    many: _core.Profiles,
+    blocks: Integers,
+    weights: NDArray[np.float32],
+    control: _core.Control,
+) -> NDArray[np.float32]:
+    """The evidence of the two best partners of each of a `few` sequences among `many`.
 
-
-def _merged(a: Lists, b: Lists) -> Lists:
-    others, evidence = _core.merge_lists(a.others, a.closeness, b.others, b.closeness)
-    return _lists(others, evidence, len(a.others))
+    The many are swept past the few, since laying out the larger set would cost more.
+    """
+    plain = np.zeros(max(their_blocks.max(), blocks.max()) + 1, bool)
+    catalogue = _core.Catalogue(few, weights.tolist(), their_blocks, plain)
+    _, (_, evidence) = catalogue.nearest(many, np.arange(len(many)), blocks, (1, 2), control)
+    return evidence.reshape(-1, 2)
 
 
 def _positions(left: ArrayLike, right: ArrayLike) -> tuple[Integers, Integers]:

@@ -10,8 +10,8 @@ import numpy as np
 from ssm_rs import _core
 from ssm_rs._base.runner import Runner
 from ssm_rs._data.arrays import Floats, Histograms, Integers, Samples, Unsigned
-from ssm_rs._data.ragged import ranges
-from ssm_rs._engine.engine import Engine, Product, Vectors, contiguous
+from ssm_rs._data.ragged import contiguous, ranges
+from ssm_rs._engine.engine import Engine, Product, Vectors
 from ssm_rs._scores.neighbourhood import neighbours
 
 MAX_CELLS = 2**20

@@ -1,0 +1,106 @@
+"""The events of one side, spread over the workers of a cluster."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ssm_rs._base.errors import InputError
+from ssm_rs._data.arrays import Integers, Unsigned
+from ssm_rs._data.concatenation import concatenated
+from ssm_rs._data.events import Events
+from ssm_rs._data.ragged import narrowed, offsets_of
+from ssm_rs._engine.jobs import Held, JobLoop
+
+Change = Callable[[Events], Events]
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """Where each sequence of a side is: its share, and its row there. Rows rise with positions.
+
+    Attributes:
+        counts: The number of sequences in each share.
+    """
+
+    shares: Unsigned
+    rows: Unsigned
+    counts: Integers
+
+    @classmethod
+    def of(cls, counts: Integers, order: Integers) -> Placement:
+        """`order` has each sequence's place among those of all the shares, end to end."""
+        shares = np.arange(len(counts)).repeat(counts)[order]
+        return cls(narrowed(shares), narrowed(order - offsets_of(counts)[shares]), counts)
+
+    def split(self, positions: Integers) -> tuple[list[tuple[int, Integers]], Integers]:
+        """The rows of `positions` in each share that has some, and their places among all those."""
+        shares = self.shares[positions]
+        order = np.argsort(shares, kind="stable")
+        rows, offsets = (
+            self.rows[positions[order]].astype(np.int64),
+            offsets_of(np.bincount(shares)),
+        )
+        places = np.empty(len(order), np.int64)
+        places[order] = np.arange(len(order))
+        filled = np.flatnonzero(np.diff(offsets)).tolist()
+        return [(at, rows[offsets[at] : offsets[at + 1]]) for at in filled], places
+
+
+@dataclass(frozen=True, eq=False)
+class SpreadLog:
+    """A `Log` whose events are in shares on the workers.
+
+    Attributes:
+        shares: The future of each share, which has its `events`.
+        sizes: The number of rows in each share.
+        changes: What is done to the events of a share, each time that they are used.
+    """
+
+    jobs: JobLoop
+    shares: Held
+    placement: Placement
+    sizes: list[int]
+    excerpt: Events
+    changes: tuple[Change, ...]
+
+    def __len__(self) -> int:
+        return len(self.placement.shares)
+
+    @property
+    def rows(self) -> int:
+        return sum(self.sizes)
+
+    def mapped(self, change: Change) -> SpreadLog:
+        return replace(self, excerpt=change(self.excerpt), changes=(*self.changes, change))
+
+    def sample(self, sequences: Integers) -> Events:
+        parts, places = self.placement.split(sequences)
+        found = self.jobs.map("Sampling", lambda part: self.task(*part, _as_it_is), parts)
+        return concatenated(found).take(places)
+
+    def task(self, share: int, rows: Integers | None, *then: Any) -> tuple[Any, ...]:
+        """A job's task: a function and its arguments, `then`, applied to a share or its `rows`."""
+        expected = [int(self.placement.counts[share]), self.sizes[share]]
+        return _applied, self.shares[share], expected, rows, list(self.changes), list(then)
+
+
+def _applied(
+    share: Any, expected: list[int], rows: Integers | None, changes: list[Change], then: list[Any]
+) -> Any:
+    events = share.events
+    if events is None or [len(events), events.rows] != expected:
+        raise InputError(
+            "a part of the table was read again after a worker was lost, and had changed. Call "
+            "again once the table is complete"
+        )
+    events = events if rows is None else events.take(rows).trimmed()
+    return then[0](functools.reduce(lambda each, change: change(each), changes, events), *then[1:])
+
+
+def _as_it_is(events: Events) -> Events:
+    return events

@@ -1,0 +1,222 @@
+"""Has the workers read a table, and collects its ids."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+import operator
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dask.delayed import delayed
+
+from ssm_rs._base.errors import InputError, collected_warnings
+from ssm_rs._base.limits import MAX_SEQUENCES, check_limit
+from ssm_rs._data.concatenation import concatenated
+from ssm_rs._data.contents import Contents
+from ssm_rs._data.events import Events, SymbolColumn
+from ssm_rs._data.ingest import shares
+from ssm_rs._data.ingest.shares import Findings, Scheme
+from ssm_rs._data.symbols import shown
+from ssm_rs._data.tables.columnar import PandasFrame
+from ssm_rs._data.tables.formats import open_table
+from ssm_rs._data.tables.table import Batch, Table
+from ssm_rs._data.unread import Unread, is_dask_frame
+from ssm_rs._engine.jobs import Held, JobLoop
+from ssm_rs._engine.spread import shuffle
+from ssm_rs._engine.spread.log import Placement, SpreadLog
+
+# A task reads about so many bytes of cells, and a share has as many. Working on them takes several
+# times that.
+_SHARE_BYTES = 2**25
+
+# Shares are made smaller to keep all threads busy, but not below so many rows, since each must
+# show by itself how its dates are written.
+_LEAST_ROWS = 2**16
+
+# The first so many rows of a Dask frame decide what its columns are.
+_HEAD_ROWS = 2**14
+
+# The shares together send so many rows, from which the two sides' columns are paired.
+_EXCERPT_ROWS = 2**15
+
+# What a symbol or an id takes as a Python object.
+_OBJECT_BYTES = 64
+
+
+def spread(table: Unread, name: str, jobs: JobLoop) -> tuple[Unread, str]:
+    """The table with its `outline` and its `log`, and how it was read, in words."""
+    pack: Callable[[shuffle.Packer], Any]
+    if is_dask_frame(table.source):
+        head, rows = _head(table.source, jobs)
+        scheme, begun = shares.scheme_of(PandasFrame(head), table.options, table.kind, name)
+        pack = functools.partial(shuffle.of_frame, frame=table.source)
+    else:
+        opened = open_table(table.source, replace(table.options, threads=1))
+        options = replace(table.options, decimal=table.options.decimal or opened.decimal)
+        scheme, begun = shares.scheme_of(opened, options, table.kind, name)
+        groups, rows = _pieces(opened, scheme, jobs)
+        pack = functools.partial(shuffle.of_pieces, groups=groups)
+
+    count = _share_count(rows, scheme, jobs)
+    held, findings = _read(scheme, pack, count, jobs)
+    while revised := shares.revised(scheme, findings):
+        scheme = revised
+        del held
+        held, findings = _read(scheme, pack, count, jobs)
+    arrangement = shares.reconciled(scheme, findings)
+
+    excerpt = concatenated([arrangement(each.excerpt) for each in findings if each.excerpt])
+    outline, placement = _outline(findings, excerpt)
+    sizes = [each.rows for each in findings]
+    log = SpreadLog(jobs, held, placement, sizes, excerpt, (arrangement,))
+    gaps = np.sum([each.gaps for each in findings if each.excerpt], axis=0).tolist()
+    gaps[-1] *= excerpt.times is not None
+    cells = log.rows * len(scheme.roles.used)
+    outline = replace(outline, kind_inferred=table.kind is None)
+    return replace(table, outline=outline, log=log, cells=cells), begun.summary(excerpt, gaps)
+
+
+def collected(frame: Any, jobs: JobLoop) -> Any:
+    """A Dask frame as one pandas frame in this process."""
+    return pd.concat(_computed(frame.to_delayed(), jobs))
+
+
+def is_seen_by_all(paths: Sequence[str], jobs: JobLoop) -> bool:
+    """Whether every worker has these files, with the sizes and the times that they have here."""
+    return all(map(_stamps(paths).__eq__, jobs.on_each_worker(_stamps, paths)))
+
+
+def _stamps(paths: Sequence[str]) -> list[tuple[int, int]]:
+    try:
+        found = [os.stat(path) for path in paths if os.access(path, os.R_OK)]
+    except OSError:
+        return []
+    return [(each.st_size, int(each.st_mtime)) for each in found]
+
+
+def _computed(collections: Sequence[Any], jobs: JobLoop) -> Any:
+    """The values of some of Dask's delayed objects."""
+    held = Held(lambda: jobs.compute(collections))
+    return jobs.map(
+        "Reading", lambda at: (operator.getitem, [held[at]], 0), range(len(collections))
+    )
+
+
+def _head(frame: Any, jobs: JobLoop) -> tuple[Any, int]:
+    """The first rows of a Dask frame, and an estimate of how many it has."""
+    partitions = frame.to_delayed()
+    count, seen = len(partitions), dict[int, tuple[Any, int]]()
+    wanted, first = {0, count // 2, count - 1}, 1
+    while True:
+        numbers = sorted(wanted - seen.keys())
+        found = _computed([delayed(_opening)(partitions[at]) for at in numbers], jobs)
+        seen.update(zip(numbers, found, strict=True))
+        if first >= count or sum(seen[at][1] for at in range(first)) >= _HEAD_ROWS:
+            head = pd.concat([seen[at][0] for at in range(first)])
+            return head, count * sum(rows for _, rows in seen.values()) // len(seen)
+        first = min(4 * first, count)
+        wanted = set(range(first))
+
+
+def _opening(frame: Any) -> tuple[Any, int]:
+    return frame.head(_HEAD_ROWS), len(frame)
+
+
+def _pieces(table: Table, scheme: Scheme, jobs: JobLoop) -> tuple[list[shuffle.Pieces], int]:
+    """The pieces of a table's files, grouped into tasks, and the number of their rows."""
+    files, most = table.files(scheme.roles.used), _rows_at_once(scheme)
+    size = math.ceil(len(files) / (4 * jobs.workers.threads))
+    tasks = (
+        functools.partial(_cut, files[at : at + size], most) for at in range(0, len(files), size)
+    )
+    found = jobs.map("Reading", lambda task: (operator.call, task), tasks)
+    shares.warn_once_each([message for _, warnings in found for message in warnings])
+    pieces = [piece for some, _ in found for piece in some]
+    total = sum(rows for _, rows in pieces)
+    most = min(most, max(total // (2 * jobs.workers.threads), _LEAST_ROWS))
+    groups: list[list[tuple[int, Table]]] = []
+    room = 0
+    for number, (piece, rows) in enumerate(pieces):
+        if not groups or rows > room:
+            groups.append([])
+            room = most
+        groups[-1].append((number, piece))
+        room -= rows
+    return list(groups), total
+
+
+def _cut(files: Sequence[Table], rows: int) -> tuple[list[tuple[Table, int]], list[str]]:
+    with collected_warnings() as warnings:
+        return [piece for file in files for piece in file.pieces(rows)], warnings
+
+
+def _rows_at_once(scheme: Scheme) -> int:
+    return max(_SHARE_BYTES // scheme.row_bytes, 1)
+
+
+def _share_count(rows: int, scheme: Scheme, jobs: JobLoop) -> int:
+    """The fewest that are small enough, rounded up to keep every thread equally busy."""
+    needed, threads = math.ceil(rows / _rows_at_once(scheme)), jobs.workers.threads
+    return max(needed, min(math.ceil(needed / threads) * threads, rows // _LEAST_ROWS), 1)
+
+
+def _read(
+    scheme: Scheme, pack: Callable[[shuffle.Packer], Any], count: int, jobs: JobLoop
+) -> tuple[Held, list[Findings]]:
+    def start() -> list[Any]:
+        roles = scheme.roles
+        parcels = pack(shuffle.Packer(roles.used, len(roles.id), count, _rows_at_once(scheme)))
+        read = functools.partial(_read_share, scheme, math.ceil(_EXCERPT_ROWS / count))
+        return jobs.compute(shuffle.shuffled(parcels, count, read))
+
+    held = Held(start)
+    return held, jobs.map("Reading", lambda at: (getattr, held[at], "findings"), range(count))
+
+
+@dataclass(frozen=True, eq=False)
+class _Share:
+    """What a worker keeps of some ids. Dask spills it to disk by its size."""
+
+    events: Events | None
+    findings: Findings
+
+    def __sizeof__(self) -> int:
+        if (events := self.events) is None:
+            return 0
+        parts = [events, *events.columns, *filter(None, [events.times])]
+        arrays = [each for part in parts for each in vars(part).values() if hasattr(each, "nbytes")]
+        symbols = sum(len(c.symbols) for c in events.columns if isinstance(c, SymbolColumn))
+        return sum(each.nbytes for each in arrays) + _OBJECT_BYTES * (symbols + len(events))
+
+
+def _read_share(scheme: Scheme, shown: int, rows: list[Batch]) -> _Share:
+    return _Share(*shares.read_share(scheme, rows, shown))
+
+
+def _outline(findings: Sequence[Findings], excerpt: Events) -> tuple[Contents, Placement]:
+    """The ids in rising order, with their lengths and blocks, and where each is."""
+    ids = [id_ for each in findings for id_ in each.ids]
+    check_limit("sequences", len(ids), MAX_SEQUENCES, "Split the table.")
+    try:
+        order = sorted(range(len(ids)), key=ids.__getitem__)
+    except TypeError:
+        raise InputError("the ids change their type. Give every part the same types") from None
+    ids = list(map(ids.__getitem__, order))
+    for id_, following in itertools.pairwise(ids):
+        if id_ == following:
+            raise InputError(f"id {shown(id_)} has two types. Give every part the same types")
+    keys = [key for each in findings for key in each.blocks or ()]
+    blocks = list(map(keys.__getitem__, order)) if keys else None
+    places = np.array(order)
+    lengths = np.concatenate([each.lengths for each in findings])[places]
+    none = excerpt.at(np.arange(len(ids) + 1), places[:0]).trimmed()
+    kinds = [each.kind for each in findings if each.excerpt]
+    kind = max(set(kinds), key=kinds.count)
+    outline = Contents(ids, replace(none, repeats=lengths), kind, blocks, from_table=True)
+    return outline, Placement.of(np.array([len(each.ids) for each in findings]), places)

@@ -1,0 +1,1 @@
+"""How is a model applied on the workers of a cluster?"""

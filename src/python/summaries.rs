@@ -1,0 +1,153 @@
+//! The profiles that a model compares: making them, joining them, and sending them elsewhere.
+
+use std::sync::Arc;
+
+use numpy::{PyArray1, PyReadonlyArray1 as Array};
+use pyo3::prelude::*;
+
+use super::control::Control;
+use super::model::{Counts, Reading, Vocabulary};
+use crate::error::{ensure, reserve};
+use crate::model::profiles::{self, Piece, Terms};
+use crate::model::views;
+
+type Column<'py, T> = Bound<'py, PyArray1<T>>;
+
+type Arrays<'py> = (
+    usize,
+    usize,
+    Column<'py, u32>,
+    Column<'py, f32>,
+    Column<'py, u32>,
+    Column<'py, f32>,
+);
+
+/// The profiles of the sequences of one side.
+#[pyclass(frozen, module = "ssm_rs._core")]
+pub struct Profiles(pub Arc<profiles::Profiles>);
+
+#[derive(FromPyObject)]
+enum Counted<'py> {
+    Already(PyRef<'py, Counts>),
+    NotYet(Reading<'py>),
+}
+
+#[pymethods]
+impl Profiles {
+    /// From `Counts`, or straight from a reading, whose counts are then never held all at once.
+    #[new]
+    fn new(
+        py: Python<'_>,
+        source: Counted,
+        vocabularies: Vec<PyRef<Vocabulary>>,
+        side: usize,
+        control: &Control,
+    ) -> PyResult<Self> {
+        ensure(side < 2, "a side is 0 or 1")?;
+        let vocabularies: Vec<_> = vocabularies
+            .iter()
+            .map(|vocabulary| &vocabulary.0)
+            .collect();
+        let piece =
+            |counts: &views::Counts| Piece::new(std::iter::once(counts), &vocabularies, side);
+        let pieces = match &source {
+            Counted::NotYet(reading) => reading.count(py, control, |counts| piece(&counts))?,
+            Counted::Already(counts) => {
+                let counts = &counts.0;
+                let entries: usize = counts.iter().map(|piece| piece.tokens.len()).sum();
+                control.run(py, 20.0 * entries as f64, |run| {
+                    run.map(counts.len(), |at| piece(&counts[at]))
+                })?
+            }
+        };
+        Ok(Self(Arc::new(profiles::Profiles::new(
+            side,
+            vocabularies.len(),
+            pieces,
+        )?)))
+    }
+
+    /// The sequences at these positions among all those of `parts`, whose memory they share.
+    #[staticmethod]
+    fn joined(parts: Vec<PyRef<Profiles>>, positions: Array<i64>) -> PyResult<Self> {
+        let parts: Vec<_> = parts.iter().map(|part| &*part.0).collect();
+        let joined = profiles::Profiles::joined(&parts, positions.as_slice()?)?;
+        Ok(Self(Arc::new(joined)))
+    }
+
+    /// A copy that shares no memory.
+    fn compacted(&self, py: Python<'_>) -> PyResult<Self> {
+        Ok(Self(Arc::new(py.detach(|| self.0.compacted())?)))
+    }
+
+    /// The bytes that each sequence's profile takes.
+    fn sizes<'py>(&self, py: Python<'py>) -> Column<'py, i64> {
+        PyArray1::from_iter(py, self.0.iter().map(|profile| profile.bytes() as i64))
+    }
+
+    /// The side, the number of views, the size and the terms of each view of each sequence, and
+    /// the tokens and the values of all entries.
+    fn arrays<'py>(&self, py: Python<'py>) -> PyResult<Arrays<'py>> {
+        let (mut sizes, mut terms) = (Vec::new(), Vec::new());
+        let (mut tokens, mut values) = (Vec::new(), Vec::new());
+        let entries = self.0.iter().map(|profile| profile.size()).sum();
+        reserve(&mut tokens, entries)?;
+        reserve(&mut values, entries)?;
+        for profile in self.0.iter() {
+            for (entries, its) in (0..self.0.views).map(|view| profile.view(view)) {
+                sizes.push(entries.len() as u32);
+                let [left, right] = its.centring;
+                terms.extend([left, right, its.gain, its.noise, its.remoteness]);
+                tokens.extend(entries.iter().map(|entry| entry.0));
+                values.extend(entries.iter().map(|entry| entry.1));
+            }
+        }
+        Ok((
+            self.0.side,
+            self.0.views,
+            PyArray1::from_vec(py, sizes),
+            PyArray1::from_vec(py, terms),
+            PyArray1::from_vec(py, tokens),
+            PyArray1::from_vec(py, values),
+        ))
+    }
+
+    /// The inverse of `arrays`.
+    #[staticmethod]
+    fn from_arrays(
+        side: usize,
+        views: usize,
+        sizes: Array<u32>,
+        terms: Array<f32>,
+        tokens: Array<u32>,
+        values: Array<f32>,
+    ) -> PyResult<Self> {
+        let (sizes, (terms, _)) = (sizes.as_slice()?, terms.as_slice()?.as_chunks());
+        let (tokens, values) = (tokens.as_slice()?, values.as_slice()?);
+        ensure(
+            sizes.len().is_multiple_of(views)
+                && sizes.len() == terms.len()
+                && sizes.iter().map(|&size| size as usize).sum::<usize>() == tokens.len()
+                && tokens.len() == values.len()
+                && !tokens.contains(&0),
+            "the profiles do not fit their entries",
+        )?;
+        let mut piece = Piece::with_room(tokens.len())?;
+        let mut entries = tokens.iter().copied().zip(values.iter().copied());
+        for (&size, &[left, right, gain, noise, remoteness]) in sizes.iter().zip(terms) {
+            let terms = Terms {
+                centring: [left, right],
+                gain,
+                noise,
+                remoteness,
+            };
+            piece.append(entries.by_ref().take(size as usize), terms);
+        }
+        let profiles = profiles::Profiles::new(side, views, vec![piece])?;
+        Ok(Self(Arc::new(profiles)))
+    }
+
+    fn __len__(&self) -> usize {
+        self.0.sequences()
+    }
+}

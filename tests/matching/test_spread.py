@@ -1,0 +1,345 @@
+"""Tables that the workers read give the links, the warnings and the errors of a local call."""
+
+import gzip
+import json
+import os
+import pickle
+import signal
+import warnings
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from clusters import eventually, start
+from distributed import Client
+
+import ssm_rs as ssm
+from ssm_rs._cli import main
+from ssm_rs._data import unread as _unread
+from ssm_rs._data.tables import decoding as _decoding
+from ssm_rs._engine import jobs as _jobs
+from ssm_rs._engine import residents as _residents
+from ssm_rs._engine.spread import reading as _reading
+from ssm_rs._scores.model import bands as _bands
+from ssm_rs._scores.model import sampling as _sampling
+from ssm_rs._scores.model import search as _search
+
+
+@pytest.fixture(scope="module")
+def client():
+    with start(2) as cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+@pytest.fixture(autouse=True)
+def small_shares(monkeypatch):
+    """These logs then make three or four shares."""
+    monkeypatch.setattr(_reading, "_SHARE_BYTES", 2**15)
+
+
+def logs(size=150):
+    """Two logs in random order. Some of an id's rows share their time."""
+    random = np.random.default_rng(1)
+    homes, means = random.integers(60, size=size), random.normal(3, 1, size)
+    sides = []
+    for side in (0, 1):
+        ids = random.permutation(np.arange(size - 10 * side).repeat(14))
+        hours = 24 * (random.integers(20, size=len(ids)) + 60 * side) + ids % 24
+        shops = np.where(
+            random.random(len(ids)) < 0.7, homes[ids], random.integers(60, size=len(ids))
+        )
+        columns = {
+            "id": [f"card {n}" for n in ids],
+            "time": np.datetime64("2024-01-01", "s") + 3600 * hours,
+            "shop": [f"shop {n}" for n in shops],
+            "amount": random.normal(means[ids], 0.3).round(2),
+            "items": 1 + random.poisson(1 + ids % 5),
+        }
+        sides.append(pd.DataFrame(columns))
+    return sides
+
+
+@pytest.fixture(scope="module")
+def model():
+    return ssm.fit(*logs())
+
+
+def written(frames, folder, form="parquet", parts=3):
+    paths = [folder / "left", folder / "right"]
+    for frame, path in zip(frames, paths, strict=True):
+        path.mkdir()
+        for at, rows in enumerate(np.array_split(np.arange(len(frame)), parts)):
+            getattr(frame.iloc[rows], f"to_{form}")(path / f"part-{at}.{form}", index=False)
+    return paths
+
+
+def outcome(call, *sides, **options):
+    """What a call returns, and its warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ssm.MatchWarning)
+        found = call(*sides, **options)
+    return found, sorted(str(w.message) for w in caught if w.category is ssm.MatchWarning)
+
+
+def same(client, *sides, call=ssm.match, local=None, **options):
+    found, said = outcome(call, *sides, client=client, **options)
+    expected, expected_said = outcome(call, *(local or sides), **options)
+    assert found.to_arrow() == expected.to_arrow()
+    assert repr(found) == repr(expected)
+    assert found.score == expected.score
+    assert len(said) == len(expected_said), (said, expected_said)
+    assert len(found) > 20
+    return found, said, expected_said
+
+
+@pytest.fixture
+def no_local_reading(monkeypatch):
+    def refuse(self):
+        raise AssertionError("the driver read the table")
+
+    monkeypatch.setattr(_unread.Unread, "contents", refuse)
+
+
+@pytest.mark.parametrize("form", ["parquet", "csv"])
+def test_folders_give_the_local_model_and_links(client, tmp_path, form, monkeypatch, caplog):
+    # With such small samples, fitting draws a pilot, scouts, and takes a census.
+    for name, sizes in (
+        ("_WHOLE", (50, 10**6)),
+        ("_PILOT", (100, 10**6)),
+        ("_CENSUS", (120, 10**6)),
+    ):
+        monkeypatch.setattr(_sampling, name, sizes)
+    with caplog.at_level("INFO", "ssm_rs"):
+        links, *_ = same(client, *written(logs(), tmp_path, form))
+    spread, _, local, _ = (text for text in caplog.messages if text.startswith("read "))
+    assert spread == f"{local}, on the workers"
+    assert eventually(lambda: not client.cluster.scheduler.tasks)
+    assert not any(client.run(lambda: len(_residents._HERE)).values())
+    assert links.explain(*links.pairs[0]).linked
+    assert pickle.loads(pickle.dumps(links)).explain(*links.pairs[0]).linked
+
+
+def test_dask_frames_give_the_local_links(client, model, no_local_reading, monkeypatch):
+    monkeypatch.setattr(_search, "EXACT_PAIRS", 5)
+    monkeypatch.setattr(_bands, "_INDEX_BYTES", 2**16)
+    monkeypatch.setattr(_residents, "_SHARE_OF_MEMORY", 0)
+    frames = logs()
+    left, right = (dd.from_pandas(frame, npartitions=4) for frame in frames)
+    links, *_ = same(client, left, right, local=frames, score=model)
+    assert not links.exact
+    assert pickle.loads(pickle.dumps(links)).pairs == links.pairs
+    same(client, frames[0], right, local=frames, score=model, k="all")
+
+
+def test_options_blocks_and_known_pairs(client, no_local_reading):
+    frames = [
+        frame.assign(area=frame["id"].str[-1], kind=frame["id"].str.len()).iloc[:, ::-1]
+        for frame in logs()
+    ]
+    options = {"id": ["kind", "id"], "block": "area", "count": "items"}
+    sides, local = (
+        [ssm.Database.from_frame(convert(frame), **options) for frame in frames]
+        for convert in (lambda frame: dd.from_pandas(frame, npartitions=3), pd.DataFrame)
+    )
+    assert repr(sides[0]) == "<Database: not read yet>"
+    known = [((6, "card 1"), (6, "card 1")), ((6, "card 2"), (7, "card 12"))]
+    same(client, *sides, local=local, k="all", known=known)
+
+
+def test_a_dask_frame_serves_without_a_cluster_and_for_named_scores(client):
+    frames = [frame[["id", "shop"]] for frame in logs()]
+    sides = [dd.from_pandas(frame, npartitions=3) for frame in frames]
+    same(client, *sides, local=frames, score="js", k="all")
+    same(None, *sides, local=frames, score="js", k="all")
+
+
+def test_fit_takes_samples_from_the_workers(client, no_local_reading):
+    frame = logs()[0]
+    assert ssm.fit(dd.from_pandas(frame, npartitions=2), client=client) == ssm.fit(frame)
+
+
+def late_decimals(frame):
+    """Beyond the rows that are looked at first, one id has a fraction."""
+    frame = pd.concat([frame] * 2, ignore_index=True).astype({"items": str})
+    frame.loc[len(frame) - 1, "items"] = "2.5"
+    return frame
+
+
+def one_bad_time(frame):
+    frame = frame.astype({"time": str})
+    frame.loc[1000, "time"] = "soon"
+    return frame
+
+
+def one_gap_in_whole_numbers(frame):
+    return frame.assign(items=frame["items"].where(frame.index != 700))
+
+
+def continental(frame):
+    amounts = frame["amount"].astype(str).str.replace(".", ",")
+    return frame.assign(time=frame["time"].dt.strftime("%d.%m.%Y %H:%M"), amount=amounts)
+
+
+def zoned(frame):
+    return frame.assign(time=frame["time"].dt.tz_localize("UTC").dt.tz_convert("Europe/London"))
+
+
+def few_times(frame):
+    """Most shares have no time at all."""
+    return frame.assign(time=frame["time"].where(frame["id"] == "card 7"))
+
+
+def one_id(frame):
+    """One share has nearly all the rows."""
+    return frame.assign(id=np.where(frame.index < 1900, "heavy", frame["id"]))
+
+
+@pytest.mark.parametrize(
+    ("change", "form"),
+    [
+        (late_decimals, "csv"),
+        (one_bad_time, "csv"),
+        (continental, "csv"),
+        (one_gap_in_whole_numbers, "parquet"),
+        (zoned, "parquet"),
+        (few_times, "parquet"),
+        (lambda frame: frame.drop(columns="time"), "parquet"),
+        (one_id, "parquet"),
+    ],
+)
+def test_what_only_some_rows_show_holds_for_all(client, tmp_path, change, form):
+    paths = written(list(map(change, logs())), tmp_path, form)
+    _, said, expected = same(client, *paths, call=ssm.nearest)
+    assert said == expected
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".csv.gz", ".parquet"])
+def test_one_file_is_cut_into_pieces(client, model, tmp_path, suffix, monkeypatch):
+    client.run(setattr, _decoding, "BLOCK_BYTES", 2**12)
+    paths = [tmp_path / f"{side}{suffix}" for side in ("left", "right")]
+    for frame, path in zip(logs(), paths, strict=True):
+        frame = frame.assign(shop=frame["shop"].str.replace(" ", "\r\né"))
+        if suffix == ".parquet":
+            frame.to_parquet(path, row_group_size=300)
+        else:
+            text = frame.to_csv(index=False, lineterminator="\r\n").encode("utf-8-sig")
+            path.write_bytes(gzip.compress(text) if suffix.endswith("gz") else text)
+    counts, of_pieces = [], _reading.shuffle.of_pieces
+    monkeypatch.setattr(
+        _reading.shuffle,
+        "of_pieces",
+        lambda packer, groups: counts.append(len(groups)) or of_pieces(packer, groups),
+    )
+    try:
+        same(client, *paths, score=model, k="all")
+    finally:
+        client.run(setattr, _decoding, "BLOCK_BYTES", _decoding.BLOCK_BYTES)
+    assert min(counts) > 2
+
+
+@pytest.mark.parametrize(
+    ("column", "value"), [("id", ""), ("amount", "twelve"), ("shop", "one,too many")]
+)
+def test_an_error_names_the_part_and_the_line(client, model, tmp_path, column, value):
+    frames = [frame.astype(str) for frame in logs()]
+    frames[1].loc[1500, column] = "MARK"
+    paths = written(frames, tmp_path, "csv")
+    part = paths[1] / "part-2.csv"
+    part.write_text(part.read_text().replace("MARK", value))
+    messages = []
+    for where in (client, None):
+        with pytest.raises(ssm.InputError, match=r"part part-2\.csv, line 19") as caught:
+            ssm.match(*paths, score=model, client=where)
+        messages.append(str(caught.value))
+    assert messages[0] == messages[1]
+    assert eventually(lambda: not client.cluster.scheduler.tasks)
+
+
+def test_dropped_rows_are_counted_over_all_shares(client, model):
+    frame = logs()[0]
+    frame.loc[::100, "shop"] = None
+    left = ssm.Database.from_frame(dd.from_pandas(frame, npartitions=3), missing="drop")
+    with pytest.warns(ssm.MatchWarning, match="dropped 21 of the 2,100 rows.*partition ., row"):
+        ssm.match(left, logs()[1], score=model, client=client)
+
+
+def test_an_error_in_the_users_own_graph_is_theirs(client, model):
+    def fail(partition, partition_info=None):
+        if partition_info and partition_info["number"] == 3:
+            raise ZeroDivisionError("theirs")
+        return partition
+
+    left, right = logs(1200)
+    left = dd.from_pandas(pd.concat([left] * 5, ignore_index=True), npartitions=5)
+    with pytest.raises(ZeroDivisionError, match="theirs"):
+        ssm.match(left.map_partitions(fail, meta=left), right, score=model, client=client)
+    with pytest.raises(ssm.InputError, match="the table is empty"):
+        ssm.match(left[left["items"] < 0], right, score=model, client=client)
+
+
+def test_files_that_the_workers_cannot_see_are_read_here(client, model, tmp_path, caplog):
+    def blind(path):
+        return False if "hidden" in path else os.original(path, os.R_OK)
+
+    client.run(lambda: setattr(os, "original", os.access))
+    client.run(lambda: setattr(os, "access", lambda path, *_, **__: blind(str(path))))
+    try:
+        (tmp_path / "hidden").mkdir()
+        with caplog.at_level("INFO", "ssm_rs"):
+            same(client, *written(logs(), tmp_path / "hidden"), score=model)
+    finally:
+        client.run(lambda: setattr(os, "access", os.original))
+    assert "is read here" in caplog.text
+
+
+def test_a_table_that_does_not_fit_here_is_not_read_here(client, model, tmp_path, monkeypatch):
+    paths = written(logs(), tmp_path)
+    links = ssm.match(*paths, score=model, client=client)
+    with monkeypatch.context() as patch:
+        patch.setattr(_unread, "_CELL_BYTES", 2**40)
+        links.report(tmp_path / "report.html")
+        assert "Strongest links" not in (tmp_path / "report.html").read_text()
+        assert pickle.loads(pickle.dumps(links)).pairs == links.pairs
+        with pytest.raises(ssm.InputError, match="ids of interest"):
+            links.explain(*links.pairs[0])
+    (paths[0] / "part-1.parquet").unlink()
+    with pytest.raises(ssm.InputError, match="has changed since"):
+        links.explain(*links.pairs[0])
+
+
+def test_the_command_has_the_workers_read(client, tmp_path):
+    arguments = ["match", *map(str, written(logs(), tmp_path, "csv")), "--ignore", "items"]
+    arguments += ["--record", str(tmp_path / "run.json"), "--report", str(tmp_path / "run.html")]
+    runs, records = [], []
+    for more in (["--scheduler", client.scheduler.address], []):
+        runs.append(CliRunner().invoke(main, [*arguments, *more]))
+        records.append(json.loads((tmp_path / "run.json").read_text())["inputs"])
+        assert "Strongest links" in (tmp_path / "run.html").read_text()
+    assert runs[0].stdout == runs[1].stdout
+    assert runs[0].stderr.count(", on the workers") == 2
+    assert runs[0].stderr.replace(", on the workers", "") == runs[1].stderr
+    assert records[0] == records[1]
+
+
+@pytest.mark.parametrize("stage", ["getattr", "_applied", "_sizes", "_settled", "_with_resident"])
+def test_a_worker_that_is_killed_at_any_stage_changes_nothing(client, tmp_path, monkeypatch, stage):
+    """The stages are reading, sampling, summarising, building a band and searching it."""
+    monkeypatch.setattr(_search, "EXACT_PAIRS", 5)
+    client.wait_for_workers(2)
+    pids, submit, seen = client.run(os.getpid), _jobs.JobLoop.submit, []
+
+    def submit_and_kill(self, function, *arguments, **options):
+        future = submit(self, function, *arguments, **options)
+        if function.__name__ == stage:
+            seen.append(future.key)
+            if len(seen) == 2:
+                os.kill(pids[options.get("workers") or min(pids)], signal.SIGKILL)
+        return future
+
+    monkeypatch.setattr(_jobs.JobLoop, "submit", submit_and_kill)
+    same(client, *written(logs(), tmp_path))
+    client.wait_for_workers(2)
+    assert set(client.run(os.getpid).values()) != set(pids.values())
+    assert eventually(lambda: not client.cluster.scheduler.tasks)
