@@ -62,17 +62,23 @@ def speedup(
     )
 
 
+def peak_so_far() -> int:
+    """The peak resident bytes of this process. Linux only."""
+    status = Path("/proc/self/status").read_text()
+    return 1024 * int(status.partition("VmHWM:")[2].split()[0])
+
+
 def peak_memory(function: Callable[..., Any], *arguments: Any) -> tuple[int, Any]:
     """Call a module-level function in a new process: its peak resident bytes, and its value.
 
     The arguments and the value travel as JSON. Linux only.
     """
     script = (
-        "import json, re, sys\n"
+        "import json, sys\n"
+        "from harness import peak_so_far\n"
         f"from {function.__module__} import {function.__name__} as function\n"
         "value = function(*json.loads(sys.argv[1]))\n"
-        "peak = re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1]\n"
-        "print(json.dumps([int(peak) * 1024, value]))"
+        "print(json.dumps([peak_so_far(), value]))"
     )
     path = os.pathsep.join([str(Path(__file__).parent), *filter(None, [os.getenv("PYTHONPATH")])])
     output = subprocess.run(

@@ -9,10 +9,11 @@ _ITEMS, _FAVOURITES, _STORES = 100_000, 30, 2000
 _DAYS, _DAYS_BETWEEN = 60, 30
 
 
-def events(size: int, sides: int = 2, seed: int = 5) -> list[pa.Table]:
+def events(size: int, sides: int = 2, seed: int = 5, pace: float = 1) -> list[pa.Table]:
     """Tables of id, time, item, store and amount, in time order. Partners have the same id.
 
-    The ids below 70% of `size` are in every table, and the others in one only.
+    The ids below 70% of `size` are in every table, and the others in one only. An id has `pace`
+    times the usual number of events.
     """
     random, shared = np.random.default_rng(seed), round(PARTNERED * size)
     people = shared + sides * (size - shared)
@@ -29,7 +30,7 @@ def events(size: int, sides: int = 2, seed: int = 5) -> list[pa.Table]:
         own = np.append(
             np.arange(shared), shared + side * (size - shared) + np.arange(size - shared)
         )
-        ids = own.repeat(1 + random.poisson(rates[own]))
+        ids = own.repeat(1 + random.poisson(pace * rates[own]))
         rows = len(ids)
         liked = favourites[ids, random.integers(_FAVOURITES, size=rows)]
         items = np.where(random.random(rows) < 0.5, liked, zipf(rows))

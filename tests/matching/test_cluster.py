@@ -172,7 +172,7 @@ def during_a_call(monkeypatch, action):
 
     def submit_and_act(self, job):
         future = submit(self, job)
-        if pending and not job.worker:
+        if pending and not future.key.startswith("ssm-rs-bool"):
             pending.pop()()
         return future
 
