@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import pickle
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,6 +18,28 @@ from ssm_rs._data.ragged import narrowed, offsets_of
 from ssm_rs._engine.jobs import Held, JobLoop
 
 Change = Callable[[Events], Events]
+
+
+class Share:
+    """What a worker keeps of some ids: their events, if they have any, and what reading showed.
+
+    Both are kept pickled. Symbols and ids take a fifth of the room that way, Dask knows their size,
+    and memory that it frees by spilling them goes back to the system.
+    """
+
+    def __init__(self, events: Events | None, findings: object) -> None:
+        self._events, self._findings = pickle.dumps(events, 5), pickle.dumps(findings, 5)
+
+    def __sizeof__(self) -> int:
+        return len(self._events) + len(self._findings)
+
+    @property
+    def events(self) -> Any:
+        return pickle.loads(self._events)
+
+    @property
+    def findings(self) -> Any:
+        return pickle.loads(self._findings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +79,7 @@ class SpreadLog:
     """A `Log` whose events are in shares on the workers.
 
     Attributes:
-        shares: The future of each share, which has its `events`.
+        shares: The future of each `Share`.
         sizes: The number of rows in each share.
         changes: What is done to the events of a share, each time that they are used.
     """
@@ -90,7 +113,7 @@ class SpreadLog:
 
 
 def _applied(
-    share: Any, expected: list[int], rows: Integers | None, changes: list[Change], then: list[Any]
+    share: Share, expected: list[int], rows: Integers | None, changes: list[Change], then: list[Any]
 ) -> Any:
     events = share.events
     if events is None or [len(events), events.rows] != expected:

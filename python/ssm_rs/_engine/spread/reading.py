@@ -8,7 +8,7 @@ import math
 import operator
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from ssm_rs._base.errors import InputError, collected_warnings
 from ssm_rs._base.limits import MAX_SEQUENCES, check_limit
 from ssm_rs._data.concatenation import concatenated
 from ssm_rs._data.contents import Contents
-from ssm_rs._data.events import Events, SymbolColumn
+from ssm_rs._data.events import Events
 from ssm_rs._data.ingest import shares
 from ssm_rs._data.ingest.shares import Findings, Scheme
 from ssm_rs._data.symbols import shown
@@ -29,11 +29,11 @@ from ssm_rs._data.tables.table import Batch, Table
 from ssm_rs._data.unread import Unread, is_dask_frame
 from ssm_rs._engine.jobs import Held, JobLoop
 from ssm_rs._engine.spread import shuffle
-from ssm_rs._engine.spread.log import Placement, SpreadLog
+from ssm_rs._engine.spread.log import Placement, Share, SpreadLog
 
 # A task reads about so many bytes of cells, and a share has as many. Working on them takes several
-# times that.
-_SHARE_BYTES = 2**25
+# times that, so it is no more than this part of the memory that a worker has for each thread.
+_SHARE_BYTES, _SHARE_OF_MEMORY = 2**25, 1 / 64
 
 # Shares are made smaller to keep all threads busy, but not below so many rows, since each must
 # show by itself how its dates are written.
@@ -44,9 +44,6 @@ _HEAD_ROWS = 2**14
 
 # The shares together send so many rows, from which the two sides' columns are paired.
 _EXCERPT_ROWS = 2**15
-
-# What a symbol or an id takes as a Python object.
-_OBJECT_BYTES = 64
 
 
 def spread(table: Unread, name: str, jobs: JobLoop) -> tuple[Unread, str]:
@@ -130,7 +127,7 @@ def _opening(frame: Any) -> tuple[Any, int]:
 
 def _pieces(table: Table, scheme: Scheme, jobs: JobLoop) -> tuple[list[shuffle.Pieces], int]:
     """The pieces of a table's files, grouped into tasks, and the number of their rows."""
-    files, most = table.files(scheme.roles.used), _rows_at_once(scheme)
+    files, most = table.files(scheme.roles.used), _rows_at_once(scheme, jobs)
     size = math.ceil(len(files) / (4 * jobs.workers.threads))
     tasks = (
         functools.partial(_cut, files[at : at + size], most) for at in range(0, len(files), size)
@@ -156,13 +153,14 @@ def _cut(files: Sequence[Table], rows: int) -> tuple[list[tuple[Table, int]], li
         return [piece for file in files for piece in file.pieces(rows)], warnings
 
 
-def _rows_at_once(scheme: Scheme) -> int:
-    return max(_SHARE_BYTES // scheme.row_bytes, 1)
+def _rows_at_once(scheme: Scheme, jobs: JobLoop) -> int:
+    room = (_SHARE_OF_MEMORY * each.memory / each.threads for each in jobs.workers.known.values())
+    return max(int(min([_SHARE_BYTES, *room]) // scheme.row_bytes), 1)
 
 
 def _share_count(rows: int, scheme: Scheme, jobs: JobLoop) -> int:
     """The fewest that are small enough, rounded up to keep every thread equally busy."""
-    needed, threads = math.ceil(rows / _rows_at_once(scheme)), jobs.workers.threads
+    needed, threads = math.ceil(rows / _rows_at_once(scheme, jobs)), jobs.workers.threads
     return max(needed, min(math.ceil(needed / threads) * threads, rows // _LEAST_ROWS), 1)
 
 
@@ -171,7 +169,9 @@ def _read(
 ) -> tuple[Held, list[Findings]]:
     def start() -> list[Any]:
         roles = scheme.roles
-        parcels = pack(shuffle.Packer(roles.used, len(roles.id), count, _rows_at_once(scheme)))
+        parcels = pack(
+            shuffle.Packer(roles.used, len(roles.id), count, _rows_at_once(scheme, jobs))
+        )
         read = functools.partial(_read_share, scheme, math.ceil(_EXCERPT_ROWS / count))
         return jobs.compute(shuffle.shuffled(parcels, count, read))
 
@@ -179,24 +179,8 @@ def _read(
     return held, jobs.map("Reading", lambda at: (getattr, held[at], "findings"), range(count))
 
 
-@dataclass(frozen=True, eq=False)
-class _Share:
-    """What a worker keeps of some ids. Dask spills it to disk by its size."""
-
-    events: Events | None
-    findings: Findings
-
-    def __sizeof__(self) -> int:
-        if (events := self.events) is None:
-            return 0
-        parts = [events, *events.columns, *filter(None, [events.times])]
-        arrays = [each for part in parts for each in vars(part).values() if hasattr(each, "nbytes")]
-        symbols = sum(len(c.symbols) for c in events.columns if isinstance(c, SymbolColumn))
-        return sum(each.nbytes for each in arrays) + _OBJECT_BYTES * (symbols + len(events))
-
-
-def _read_share(scheme: Scheme, shown: int, rows: list[Batch]) -> _Share:
-    return _Share(*shares.read_share(scheme, rows, shown))
+def _read_share(scheme: Scheme, shown: int, rows: list[Batch]) -> Share:
+    return Share(*shares.read_share(scheme, rows, shown))
 
 
 def _outline(findings: Sequence[Findings], excerpt: Events) -> tuple[Contents, Placement]:

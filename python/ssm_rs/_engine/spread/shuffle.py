@@ -59,6 +59,7 @@ class Packer:
                 for share, parcel in self._parcels(table):
                     shares.append(share)
                     parcels.append(parcel)
+        pa.default_memory_pool().release_unused()
         return _frame(shares, pieces[0][0], parcels)
 
     def _tables(self, pieces: Pieces, unit: str) -> Iterator[tuple[pa.Table, dict[int, str]]]:
@@ -100,7 +101,9 @@ def shuffled(parcels: Any, shares: int, read: Callable[[list[Batch]], Any]) -> l
         frames = [parcels.to_delayed()]
     else:
         divisions = [*range(shares), shares]
-        parcels = parcels.set_index("share", divisions=divisions, shuffle_method="p2p")
+        # A shuffle by tasks spills to disk as any result does. The buffers of the peer-to-peer one
+        # are beyond the workers' control, and stall those that have little memory.
+        parcels = parcels.set_index("share", divisions=divisions, shuffle_method="tasks")
         frames = [[frame] for frame in parcels.to_delayed()]
     assert len(frames) == shares
     return [delayed(_read, pure=False)(each, _Opaque(read)) for each in frames]
@@ -157,7 +160,10 @@ def _hashes(column: pa.Array) -> Any:
 
 
 def _read(frames: list[Any], read: _Opaque) -> Any:
-    return read.value(_unpacked(pd.concat(frames)))
+    found = read.value(_unpacked(pd.concat(frames)))
+    # Dask would count what Arrow keeps for later against the worker's limit, and cannot spill it.
+    pa.default_memory_pool().release_unused()
+    return found
 
 
 def _unpacked(frame: Any) -> list[Batch]:
