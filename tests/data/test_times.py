@@ -254,3 +254,19 @@ def test_any_text_as_a_time_is_read_or_refused(text, pattern):
         assert len(ssm.Database.from_frame(rows, time_format=pattern)) == 1
         with contextlib.suppress(ssm.InputError):
             ssm.Database.from_frame(rows, order="time", time_format=pattern)
+
+
+def test_a_zone_that_pyarrow_lacks_is_looked_up_or_warned_of(monkeypatch):
+    def offsets(zone):
+        times = pa.array([1_705_000_000, 1_720_000_000], pa.timestamp("s", zone))
+        table = pa.table({"id": ["a", "a"], "time": times, "shop": ["x", "y"]})
+        return contents(ssm.Database.from_frame(table, order="time")).events.times.utc_offsets
+
+    with pytest.warns(ssm.MatchWarning, match="'Mars/Olympus' is unknown here"):
+        assert offsets("Mars/Olympus") is None
+
+    def lacking(_):
+        raise pa.ArrowInvalid("Cannot locate timezone")
+
+    monkeypatch.setattr("pyarrow.compute.local_timestamp", lacking)
+    assert offsets("Europe/Paris").tolist() == [3600, 7200]

@@ -1,7 +1,9 @@
 """A time column, as keys that put the rows in order and, where they are real times, as instants."""
 
 import contextlib
+import datetime
 import warnings
+import zoneinfo
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -332,13 +334,26 @@ def _from_temporal(column: pa.Array) -> Ticks:
         return Ticks(ZONED if getattr(kind, "tz", None) else LOCAL, wholes, fractions)
     # Offsets change on the quarter of an hour, so each quarter needs looking up once.
     quarters = pc.dictionary_encode(pa.array(wholes // (900 * SECOND) * 900))
-    seconds = quarters.dictionary
-    try:
-        local = pc.local_timestamp(seconds.view(pa.timestamp("s", kind.tz))).view(pa.int64())
-    except pa.ArrowException:  # a zone that this machine does not know
-        return Ticks(ZONED, wholes, fractions)
-    offsets = (local.to_numpy() - seconds.to_numpy()).astype(np.int32)
+    offsets = _utc_offsets(quarters.dictionary, kind.tz)
     return Ticks(ZONED, wholes, fractions, offsets[quarters.indices.to_numpy()])
+
+
+def _utc_offsets(seconds: pa.Array, zone: str) -> NDArray[np.int32]:
+    """PyArrow looks for zones only in the system's database, and Python in `tzdata` too."""
+    with contextlib.suppress(pa.ArrowException):
+        local = pc.local_timestamp(seconds.view(pa.timestamp("s", zone))).view(pa.int64())
+        return np.asarray(local.to_numpy() - seconds.to_numpy(), np.int32)
+    try:
+        rules = zoneinfo.ZoneInfo(zone)
+    except (KeyError, OSError, ValueError):
+        warn(
+            f"the time zone {shown(zone)} is unknown here, so the hours of the day are those of "
+            "UTC. Install a database of zones, as with pip install tzdata"
+        )
+        return np.zeros(len(seconds), np.int32)
+    limited = seconds.to_numpy().clip(0, _EPOCH_SECONDS[1]).tolist()
+    found = [datetime.datetime.fromtimestamp(each, rules).utcoffset() for each in limited]
+    return np.array(found, "m8[s]").astype(np.int32)
 
 
 def _split(numbers: Floats) -> Ticks:
