@@ -62,6 +62,8 @@ def workers(limit: int | None = None) -> Iterator[Client]:
     options: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     options |= {"threads_per_worker": 1, "memory_limit": limit or "auto", "silence_logs": 50}
     with LocalCluster(n_workers=THREADS, **options) as cluster, Client(cluster) as client:
+        # Dask sets this for its workers, and the driver's process must not inherit it.
+        os.environ.pop("MALLOC_TRIM_THRESHOLD_", None)
         yield client
 
 
