@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use numpy::{PyArray1, PyReadonlyArray1 as Array};
+use numpy::{Element, PyArray1, PyArrayMethods, PyReadonlyArray1 as Array};
 use pyo3::prelude::*;
 
 use super::control::Control;
 use super::model::{Counts, Reading, Vocabulary};
-use crate::error::{ensure, reserve};
+use crate::error::ensure;
 use crate::model::profiles::{self, Piece, Terms};
 use crate::model::views;
 
@@ -21,6 +21,20 @@ type Arrays<'py> = (
     Column<'py, u32>,
     Column<'py, f32>,
 );
+
+/// An array of so many values. NumPy allocates it, since it asks for huge pages, which fill faster.
+fn column<T: Element>(
+    py: Python<'_>,
+    count: usize,
+    values: impl Iterator<Item = T>,
+) -> PyResult<Column<'_, T>> {
+    let empty = py.import("numpy")?.getattr("empty")?;
+    let array: Column<T> = empty.call1((count, T::get_dtype(py)))?.cast_into()?;
+    let mut cells = array.readwrite();
+    let cells = cells.as_slice_mut()?;
+    values.enumerate().for_each(|(at, value)| cells[at] = value);
+    Ok(array)
+}
 
 /// The profiles of the sequences of one side.
 #[pyclass(frozen, module = "ssm_rs._core")]
@@ -88,27 +102,24 @@ impl Profiles {
     /// The side, the number of views, the size and the terms of each view of each sequence, and
     /// the tokens and the values of all entries.
     fn arrays<'py>(&self, py: Python<'py>) -> PyResult<Arrays<'py>> {
-        let (mut sizes, mut terms) = (Vec::new(), Vec::new());
-        let (mut tokens, mut values) = (Vec::new(), Vec::new());
-        let entries = self.0.iter().map(|profile| profile.size()).sum();
-        reserve(&mut tokens, entries)?;
-        reserve(&mut values, entries)?;
-        for profile in self.0.iter() {
-            for (entries, its) in (0..self.0.views).map(|view| profile.view(view)) {
-                sizes.push(entries.len() as u32);
-                let [left, right] = its.centring;
-                terms.extend([left, right, its.gain, its.noise, its.remoteness]);
-                tokens.extend(entries.iter().map(|entry| entry.0));
-                values.extend(entries.iter().map(|entry| entry.1));
-            }
-        }
+        let views = || {
+            let profiles = self.0.iter();
+            profiles.flat_map(|profile| (0..self.0.views).map(move |view| profile.view(view)))
+        };
+        let entries = || views().flat_map(|(entries, _)| entries);
+        let terms = views().flat_map(|(_, its)| {
+            let [left, right] = its.centring;
+            [left, right, its.gain, its.noise, its.remoteness]
+        });
+        let count = self.0.sequences() * self.0.views;
+        let total = self.0.iter().map(|profile| profile.size()).sum();
         Ok((
             self.0.side,
             self.0.views,
-            PyArray1::from_vec(py, sizes),
-            PyArray1::from_vec(py, terms),
-            PyArray1::from_vec(py, tokens),
-            PyArray1::from_vec(py, values),
+            column(py, count, views().map(|(entries, _)| entries.len() as u32))?,
+            column(py, 5 * count, terms)?,
+            column(py, total, entries().map(|entry| entry.0))?,
+            column(py, total, entries().map(|entry| entry.1))?,
         ))
     }
 

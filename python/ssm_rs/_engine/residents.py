@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import uuid
 import weakref
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -50,10 +51,11 @@ class Affinity:
     """Deals each worker the jobs whose resident it has, and has an idle one build another.
 
     So with many residents, each is built on only a few workers. `held` is kept up to date.
+    A worker that has none, and is not needed for the lines, may build one that is wanted `later`.
     """
 
-    def __init__(self, lines: Sequence[Line], held: Residents) -> None:
-        self._lines, self._held = {line.resident: line for line in lines}, held
+    def __init__(self, lines: Sequence[Line], held: Residents, later: Sequence[Resident]) -> None:
+        self._lines, self._held, self._later = {line.resident: line for line in lines}, held, later
         self._line_of: weakref.WeakKeyDictionary[Job, Line] = weakref.WeakKeyDictionary()
 
     def take(self, address: str, is_idle: bool, workers: Mapping[str, Worker]) -> Job | None:
@@ -67,8 +69,8 @@ class Affinity:
             elif line and line.count:
                 own[resident] = own.pop(resident)
                 return self._next(line, address)
-        line = self._neediest(workers, has_none=not own) if is_idle else None
-        return self._build(line.resident, address, workers[address]) if line else None
+        needed = self._neediest(workers, has_none=not own) if is_idle else None
+        return self._build(needed, address, workers[address]) if needed else None
 
     def put_back(self, job: Job) -> None:
         assert job.worker
@@ -92,16 +94,24 @@ class Affinity:
         job.worker = address
         return job
 
-    def _neediest(self, workers: Mapping[str, Worker], *, has_none: bool) -> Line | None:
-        """The line with the most jobs for each worker, unless those are too few to build for."""
-        best, most = None, 0.0
-        for resident, line in self._lines.items():
-            if line.count:
-                holders = sum(resident in self._held.get(address, ()) for address in workers)
-                share = line.count / (holders + 1)
-                if share > most and (has_none or not holders or share > line.worth):
-                    best, most = line, share
-        return best
+    def _neediest(self, workers: Mapping[str, Worker], *, has_none: bool) -> Resident | None:
+        """The resident with the most jobs for each worker, unless they are too few to build for."""
+        holders = Counter(each for address in workers for each in self._held.get(address, ()))
+        shares = {
+            resident: line.count / (holders[resident] + 1)
+            for resident, line in self._lines.items()
+            if line.count
+        }
+        worthwhile = [
+            resident
+            for resident, share in shares.items()
+            if not holders[resident] or share > self._lines[resident].worth
+        ]
+        if worthwhile:
+            return max(worthwhile, key=shares.__getitem__)
+        if shares and has_none:
+            return min([*shares, *self._later], key=holders.__getitem__)
+        return None
 
     def _build(self, resident: Resident, address: str, worker: Worker) -> Job:
         own = self._held[address]

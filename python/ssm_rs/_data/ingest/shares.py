@@ -212,7 +212,7 @@ def _telling_rows(columns: Sequence[Column]) -> Iterator[int]:
     """For each column, a row with a fraction among numbers or a word among symbols, if any has."""
     for column in columns:
         if isinstance(column, NumberColumn):
-            yield int((column.values % 1 > 0).argmax())
+            yield int((column.values > np.floor(column.values)).argmax())
         else:
             numbers = enumerate(map(number_of, column.symbols))
             word = next((code for code, number in numbers if np.isnan(number)), 0)

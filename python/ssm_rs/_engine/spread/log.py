@@ -24,18 +24,22 @@ class Share:
     """What a worker keeps of some ids: their events, if they have any, and what reading showed.
 
     Both are kept pickled. Symbols and ids take a fifth of the room that way, Dask knows their size,
-    and memory that it frees by spilling them goes back to the system.
+    and memory that it frees by spilling them goes back to the system. The events' arrays lie
+    outside their pickle, so that using them copies none.
     """
 
     def __init__(self, events: Events | None, findings: object) -> None:
-        self._events, self._findings = pickle.dumps(events, 5), pickle.dumps(findings, 5)
+        buffers: list[pickle.PickleBuffer] = []
+        self._events = pickle.dumps(events, 5, buffer_callback=buffers.append)
+        self._arrays = [np.array(each.raw()) for each in buffers]
+        self._findings = pickle.dumps(findings, 5)
 
     def __sizeof__(self) -> int:
-        return len(self._events) + len(self._findings)
+        return sum(map(len, (self._events, self._findings, *self._arrays)))
 
     @property
     def events(self) -> Any:
-        return pickle.loads(self._events)
+        return pickle.loads(self._events, buffers=[each.data.toreadonly() for each in self._arrays])
 
     @property
     def findings(self) -> Any:

@@ -33,7 +33,7 @@ from ssm_rs._engine.spread.log import Placement, Share, SpreadLog
 
 # A task reads about so many bytes of cells, and a share has as many. Working on them takes several
 # times that, so it is no more than this part of the memory that a worker has for each thread.
-_SHARE_BYTES, _SHARE_OF_MEMORY = 2**25, 1 / 64
+_SHARE_BYTES, _SHARE_OF_MEMORY = 2**26, 1 / 64
 
 # Shares are made smaller to keep all threads busy, but not below so many rows, since each must
 # show by itself how its dates are written.

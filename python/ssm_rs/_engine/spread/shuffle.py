@@ -22,6 +22,7 @@ from dask.delayed import delayed
 
 from ssm_rs import _core
 from ssm_rs._base.errors import InputError, collected_warnings
+from ssm_rs._data.ragged import offsets_of
 from ssm_rs._data.symbols import shown
 from ssm_rs._data.tables.columnar import PandasFrame
 from ssm_rs._data.tables.table import BATCH_ROWS, TEXT, Batch, Table, text_offsets
@@ -56,9 +57,9 @@ class Packer:
         shares, parcels = [], []
         with collected_warnings():  # They were issued when the table was cut into pieces.
             for table in _joined(self._tables(pieces, unit), self.rows):
-                for share, parcel in self._parcels(table):
-                    shares.append(share)
-                    parcels.append(parcel)
+                filled, packed = self._parcels(table)
+                shares += filled
+                parcels.append(packed)
         pa.default_memory_pool().release_unused()
         return _frame(shares, pieces[0][0], parcels)
 
@@ -69,17 +70,21 @@ class Packer:
                 names = list(map(str, range(len(self.columns) + 1)))
                 yield pa.table([*batch.columns, lines], names), {number: f"{unit}{batch.unit}"}
 
-    def _parcels(self, table: pa.Table) -> Iterator[tuple[int, bytes]]:
+    def _parcels(self, table: pa.Table) -> tuple[list[int], pa.Array]:
+        """The shares that have rows in `table`, and their parcels."""
         hashes = sum(_hashes(table.column(at).combine_chunks()) for at in range(self.ids))
         shares = (hashes % np.uint64(self.shares)).astype(np.min_scalar_type(self.shares))
-        table, start = table.take(np.argsort(shares, kind="stable")), 0
-        for share, count in enumerate(np.bincount(shares).tolist()):
-            if count:
-                sink = pa.BufferOutputStream()
-                with pa.ipc.new_stream(sink, table.schema) as writer:
-                    writer.write_table(table.slice(start, count))
-                yield share, sink.getvalue().to_pybytes()
-                start += count
+        table, starts = (
+            table.take(np.argsort(shares, kind="stable")),
+            offsets_of(np.bincount(shares)),
+        )
+        filled, sink, ends = np.flatnonzero(np.diff(starts)).tolist(), pa.BufferOutputStream(), [0]
+        for share in filled:
+            with pa.ipc.new_stream(sink, table.schema) as writer:
+                writer.write_table(table[starts[share] : starts[share + 1]])
+            ends.append(sink.tell())
+        buffers = [None, pa.py_buffer(np.array(ends, np.int64)), sink.getvalue()]
+        return filled, pa.Array.from_buffers(pa.large_binary(), len(filled), buffers)
 
 
 def of_pieces(packer: Packer, groups: Sequence[Pieces]) -> Any:
@@ -126,11 +131,12 @@ def _packed_partition(frame: Any, packer: Packer, partition_info: Any = None) ->
     return packer.pack([(number, PandasFrame(frame))], f"partition {number}, ")
 
 
-def _frame(shares: Sequence[int] = (), turn: int = 0, parcels: Sequence[bytes] = ()) -> Any:
+def _frame(shares: Sequence[int] = (), turn: int = 0, parcels: Sequence[pa.Array] = ()) -> Any:
     """`turn` and `step` are the order of one share's parcels."""
     columns = {"share": shares, "turn": [turn] * len(shares), "step": range(len(shares))}
     frame = pd.DataFrame(columns, dtype=np.int64)
-    return frame.assign(parcel=pd.arrays.ArrowExtensionArray(pa.array(parcels, pa.large_binary())))
+    packed = pa.chunked_array(parcels, pa.large_binary())
+    return frame.assign(parcel=pd.arrays.ArrowExtensionArray(packed))
 
 
 def _joined(tables: Iterable[tuple[pa.Table, dict[int, str]]], rows: int) -> Iterator[pa.Table]:
@@ -166,10 +172,19 @@ def _read(frames: list[Any], read: _Opaque) -> Any:
     return found
 
 
+def _buffers(column: pa.ChunkedArray) -> list[pa.Buffer]:
+    """The bytes of each value. Unlike a scalar's, they are no copy."""
+    return [
+        chunk.buffers()[2][start:stop]
+        for chunk in column.chunks
+        for start, stop in itertools.pairwise(text_offsets(chunk).tolist())
+    ]
+
+
 def _unpacked(frame: Any) -> list[Batch]:
     order = np.lexsort((frame["step"], frame["turn"])).tolist()
-    parcels = pa.array(frame["parcel"])
-    tables = [pa.ipc.open_stream(parcels[at].as_buffer()).read_all() for at in order]
+    parcels = _buffers(pa.chunked_array(frame["parcel"]))
+    tables = [pa.ipc.open_stream(parcels[at]).read_all() for at in order]
     if not tables:
         return []
     units = {

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -28,6 +29,27 @@ _CHECKED, _CLEAR = 128, 2
 _DEPTHS, _WANTED_RECALL = (TOP, 4 * TOP, 12 * TOP), 0.97
 
 BothProfiles = tuple[_core.Profiles, _core.Profiles]
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """Asks for the `depth` best partners in the side `among` of the rising `rows` of `side`.
+
+    They are offered to `own`, which has a list for each of `rows`. `other` has one for each
+    sequence of `among`, and is offered those pairs too, or all pairs where there is no index.
+    """
+
+    side: int
+    among: int
+    rows: Integers
+    depth: int
+    own: Lists
+    other: Lists | None = None
+
+    @property
+    def back(self) -> int:
+        """The places in each of the `other` lists."""
+        return self.other.others.shape[1] if self.other else 0
 
 
 class Search(abc.ABC):
@@ -72,14 +94,8 @@ class Search(abc.ABC):
         """The evidence of the pairs (left[i], right[i]), whatever their blocks."""
 
     @abc.abstractmethod
-    def _search(
-        self, side: int, among: int, rows: Integers, own: Lists, other: Lists | None, depth: int
-    ) -> None:
-        """Find the `depth` best partners in the side `among` of the rising `rows` of `side`.
-
-        They are offered to `own`, which has a list for each of `rows`. `other` has one for each
-        sequence of `among`, and is offered those pairs too, or all pairs where there is no index.
-        """
+    def _answer(self, *questions: Question) -> None:
+        """Fill the lists of these questions, in any order."""
 
     @abc.abstractmethod
     def _best_two(self, rows: Integers) -> NDArray[np.float32]:
@@ -104,15 +120,19 @@ class Search(abc.ABC):
         # An exact search needs the rows of one side only. The larger is better to share out.
         sides = (0, 1) if self.is_approximate else (int(self.shape[1] > self.shape[0]),)
         lists = blank_lists(self.shape[0], top), blank_lists(self.shape[1], top)
-        for side in sides:
-            rows, depth = np.arange(self.shape[side]), max(top, self._depth)
-            self._search(side, 1 - side, rows, lists[side], lists[1 - side], depth)
+        depth = max(top, self._depth)
+        self._answer(
+            *(
+                Question(at, 1 - at, np.arange(self.shape[at]), depth, lists[at], lists[1 - at])
+                for at in sides
+            )
+        )
         return lists
 
     def _lists(self, side: int, among: int, rows: Integers, top: int) -> Lists:
         """The lists of `rows`, from as many candidates as the index was found to need."""
         lists = blank_lists(len(rows), top)
-        self._search(side, among, rows, lists, None, max(top, self._depth))
+        self._answer(Question(side, among, rows, max(top, self._depth), lists))
         return lists
 
 
@@ -146,17 +166,17 @@ class ModelSearch(Search):
             found = self.catalogues[1].features(self.profiles[0], *_positions(left, right), control)
         return found.reshape(-1, self.weights.size)
 
-    def _search(
-        self, side: int, among: int, rows: Integers, own: Lists, other: Lists | None, depth: int
-    ) -> None:
-        places = depth, other.others.shape[1] if other else 0
-        with self.runner.stage("Searching") as control:
-            forward, backward = self.catalogues[among].nearest(
-                self.profiles[side], rows, self.blocks[side][rows], places, control
-            )
-        offer(own, as_lists(forward, len(rows)))
-        if other:
-            offer(other, as_lists(backward, self.shape[among]))
+    def _answer(self, *questions: Question) -> None:
+        for asked in questions:
+            profiles, blocks = self.profiles[asked.side], self.blocks[asked.side][asked.rows]
+            with self.runner.stage("Searching") as control:
+                forward, backward = self.catalogues[asked.among].nearest(
+                    profiles, asked.rows, blocks, (asked.depth, asked.back), control
+                )
+            offer(asked.own, as_lists(forward, len(asked.rows)))
+            if asked.other:
+                offer(asked.other, as_lists(backward, self.shape[asked.among]))
+            del forward, backward
 
     def _best_two(self, rows: Integers) -> NDArray[np.float32]:
         few, blocks = _core.Profiles.joined(self.profiles[:1], rows), self.blocks[0][rows]

@@ -35,14 +35,13 @@ class ClusterEngine(ListEngine):
 
     def _merged(self, method: str, arguments: tuple[Any, ...], most: int | None) -> _Arrays:
         """The first `most` of the pairs that `method` selects in each job."""
-        rows, task = (
-            np.arange(self.shape[0]),
-            (on_worker.selection, self._level, method, *arguments),
-        )
+        rows = np.arange(self.shape[0])
+        task = on_worker.selection, self._level, method, *arguments
+        lines = self._search.lines(0, 1, rows, lambda _: task, exact=True)
         parts: list[_Arrays] = [(rows[:0], rows[:0], np.zeros(0), np.zeros(0, bool))]
         count = 0
-        with self._search.answers(0, 1, rows, lambda _: task, exact=True) as answers:
-            for (band, places), (left, right, *rest) in answers:
+        with self._search.answers(lines) as answers:
+            for (_, band, places), (left, right, *rest) in answers:
                 parts.append((places[left], band.members[right], *rest))
                 if most:
                     parts = [_united(parts, most)]

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +22,7 @@ from ssm_rs._scores.model.lists import offer
 from ssm_rs._scores.model.parameters import Parameters
 from ssm_rs._scores.model.remote import band as on_worker
 from ssm_rs._scores.model.remote.shards import Shards, copied
-from ssm_rs._scores.model.search import Search
+from ssm_rs._scores.model.search import Question, Search
 from ssm_rs._scores.trust.neighbours import Blocks, Lists
 
 # Building a band takes about as long as searching it for this share of its number of sequences.
@@ -71,8 +71,7 @@ class ClusterSearch(Search):
             found[pairs] = evidence
         return found
 
-    @contextlib.contextmanager
-    def answers(
+    def lines(
         self,
         side: int,
         among: int,
@@ -80,11 +79,12 @@ class ClusterSearch(Search):
         task: Callable[[Band], tuple[Any, ...]],
         *,
         exact: bool = False,
-    ) -> Iterator[Iterator[tuple[tuple[Band, Integers], Any]]]:
-        """Compare `rows` of `side` with each band of the side `among` that has their blocks.
+        tag: object = None,
+    ) -> list[Line]:
+        """The jobs that compare `rows` of `side` with each band of `among` that has their blocks.
 
-        `task` gives a function of `on_worker` and its last arguments. Each answer comes after its
-        band and its places in `rows`.
+        `task` gives a function of `on_worker` and its last arguments. A job's tag is `tag`, its
+        band, and its places in `rows`.
         """
         shards, codes, lines = self._sides[side], self.blocks[side][rows], []
 
@@ -104,32 +104,39 @@ class ClusterSearch(Search):
             for is_inside, group in zip((False, True), groups(band), strict=True):
                 for chunk in shards.chunks(rows[group]):
                     places = group[chunk]
-                    yield Job(functools.partial(arguments, band, places, is_inside), (band, places))
+                    made = functools.partial(arguments, band, places, is_inside)
+                    yield Job(made, (tag, band, places))
 
         for band in self._bands_of(among, exact):
             asking = groups(band)
             if count := sum(shards.chunk_count(rows[group]) for group in asking):
                 worth = _BUILDING * len(band.members) * count / sum(map(len, asking))
                 lines.append(Line(band.resident, jobs(band), count, worth))
-        dealer = Affinity(lines, self.profiles.residents)
-        with self._jobs.answers("Searching", sum(line.count for line in lines), dealer) as answers:
-            yield answers
+        return lines
 
-    def _search(
-        self, side: int, among: int, rows: Integers, own: Lists, other: Lists | None, depth: int
-    ) -> None:
-        def task(band: Band) -> tuple[Any, ...]:
-            back = other.others.shape[1] if other and not band.indexed else 0
-            return on_worker.nearest, depth, back
+    def answers(
+        self, lines: Sequence[Line], later: Sequence[Resident] = ()
+    ) -> AbstractContextManager[Iterator[Any]]:
+        """The tag and the answer of each job. Spare workers build what is needed `later`."""
+        dealer = Affinity(lines, self.profiles.residents, later)
+        return self._jobs.answers("Searching", sum(line.count for line in lines), dealer)
 
-        with self.answers(side, among, rows, task) as answers:
-            for (band, places), (forward, backward) in answers:
-                forward = _renumbered(forward, band.members)
-                offer(own, forward, places)
-                if other and backward:
-                    offer(other, _renumbered(backward, rows[places]), band.members)
-                elif other:
-                    offer(other, *_reversed(forward, rows[places]))
+    def _answer(self, *questions: Question) -> None:
+        lines = []
+        for asked in questions:
+            task = functools.partial(_nearest, asked)
+            lines += self.lines(asked.side, asked.among, asked.rows, task, tag=asked)
+        # An index is searched in both directions, so a worker that has none may start on either.
+        sides = (0, 1) if self.is_approximate else ()
+        later = [band.resident for side in sides for band in self._bands_of(side, exact=False)]
+        with self.answers(lines, later) as answers:
+            for (asked, band, places), (forward, backward) in answers:
+                forward, rows = _renumbered(forward, band.members), asked.rows[places]
+                offer(asked.own, forward, places)
+                if asked.other and backward:
+                    offer(asked.other, _renumbered(backward, rows), band.members)
+                elif asked.other:
+                    offer(asked.other, *_reversed(forward, rows))
 
     def _best_two(self, rows: Integers) -> NDArray[np.float32]:
         left, right = self._sides
@@ -172,6 +179,10 @@ class ClusterSearch(Search):
             at, places = np.nonzero(lists.others[left[some]] == right[some, None])
             found[start + at] = lists.closeness[left[start + at], places]
         return found
+
+
+def _nearest(asked: Question, band: Band) -> tuple[Any, ...]:
+    return on_worker.nearest, asked.depth, 0 if band.indexed else asked.back
 
 
 def _renumbered(lists: Lists, positions: Integers) -> Lists:

@@ -92,7 +92,7 @@ class Shards:
         ]
 
     def _summarise(self, log: SpreadLog, side: int, parameters: Parameters) -> None:
-        jobs, model = self._jobs, self._jobs.sent(_Encoded(parameters))
+        jobs, model = self._jobs, self._jobs.sent(_Encoded(*encoded(parameters)))
 
         def start(at: int) -> list[Any]:
             return [jobs.submit(*log.task(at, None, _summarised, model[0], side))]
@@ -125,14 +125,21 @@ def copied(gathered: list[Any]) -> Shard:
 
 
 class _Encoded:
-    """A model on its way to the workers."""
+    """A model on its way to the workers, each of which decodes it once."""
 
-    def __init__(self, parameters: Parameters) -> None:
-        self.header, self.parts = encoded(parameters)
+    def __init__(self, header: dict[str, Any], parts: list[bytes]) -> None:
+        self._stored = header, parts
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Encoded, self._stored
+
+    @functools.cached_property
+    def parameters(self) -> Parameters:
+        return decoded(*self._stored)
 
 
 def _summarised(events: Events, model: _Encoded, side: int) -> Shard:
-    parameters = decoded(model.header, model.parts)
+    parameters = model.parameters
     reading = reading_of(events, parameters.views, parameters.scales, side)
     return Shard(_core.Profiles(reading, parameters.vocabularies, side, _core.Control(0)))
 
