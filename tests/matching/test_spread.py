@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 from clusters import eventually, start
-from distributed import Client
+from distributed import Client, Event
 
 import ssm_rs as ssm
 from ssm_rs._cli import main
@@ -21,6 +21,7 @@ from ssm_rs._data import unread as _unread
 from ssm_rs._data.tables import decoding as _decoding
 from ssm_rs._engine import jobs as _jobs
 from ssm_rs._engine import residents as _residents
+from ssm_rs._engine import workers as _workers
 from ssm_rs._engine.spread import reading as _reading
 from ssm_rs._scores.model import bands as _bands
 from ssm_rs._scores.model import sampling as _sampling
@@ -307,6 +308,45 @@ def test_a_table_that_does_not_fit_here_is_not_read_here(client, model, tmp_path
     (paths[0] / "part-1.parquet").unlink()
     with pytest.raises(ssm.InputError, match="has changed since"):
         links.explain(*links.pairs[0])
+
+
+def pause_at(fraction):
+    """For `client.run`: sets the share of its memory at which a worker pauses."""
+    return lambda dask_worker: setattr(
+        dask_worker.memory_manager, "memory_pause_fraction", fraction
+    )
+
+
+@pytest.fixture
+def behind_a_pause(client):
+    """Two logs, of which the left one waits for a task on a paused worker."""
+    client.wait_for_workers(2)
+    (address, worker), (left, right) = min(client.cluster.scheduler.workers.items()), logs()
+    paused = Event("paused", client)
+    first = client.submit(lambda: Event("paused").wait(), workers=[address], pure=False)
+    assert eventually(lambda: first.key in {task.key for task in worker.executing})
+    part = client.submit(lambda: left, workers=[address], pure=False)
+    assert eventually(lambda: len(worker.processing) == 2)
+    client.run(pause_at(1e-6), workers=[address])
+    assert eventually(lambda: worker.status.name == "paused")
+    paused.set()
+    yield dd.from_delayed([part], meta=left[:0]), right
+    first.result()
+    paused.clear()
+    client.cancel([first, part])
+    client.run(pause_at(0.8))
+    assert eventually(lambda: worker.status.name == "running")
+
+
+def test_a_paused_worker_is_relieved(client, model, behind_a_pause, monkeypatch):
+    monkeypatch.setattr(_workers, "_relieve", pause_at(0.8))
+    same(client, *behind_a_pause, local=logs(), score=model)
+
+
+def test_a_worker_that_stays_paused_is_a_clear_error(client, model, behind_a_pause, monkeypatch):
+    monkeypatch.setattr(_workers, "_PAUSED_SECONDS", 0.5)
+    with pytest.raises(ssm.InputError, match="paused the worker"):
+        ssm.match(*behind_a_pause, score=model, client=client)
 
 
 def test_the_command_has_the_workers_read(client, tmp_path):

@@ -160,9 +160,14 @@ class Events:
         """The sequences at these positions, in that order."""
         return self.at(*self.rows_of(sequences))
 
-    def sample(self, sequences: Integers) -> Events:
-        """The sequences at these rising positions, to be used without the rest."""
-        return self if len(sequences) == len(self) else self.take(sequences).trimmed()
+    def sample(self, sequences: Integers, longest: int | None = None) -> Events:
+        """As in `Log`. It is to be used without the rest."""
+        starts, stops = self.offsets[sequences], self.offsets[sequences + 1]
+        if longest and self.ordered:
+            stops = np.minimum(stops, starts + longest)
+        elif len(sequences) == len(self):
+            return self
+        return self.at(*ranges(starts, stops)).trimmed()
 
     def trimmed(self) -> Events:
         """Without most unused symbols, of which a column of receipt numbers may have millions."""
@@ -217,8 +222,8 @@ class Log(Protocol):
     def excerpt(self) -> Events:
         """Rows that are at hand, and that show what kinds of values each column holds."""
 
-    def sample(self, sequences: Integers) -> Events:
-        """The sequences at these rising positions."""
+    def sample(self, sequences: Integers, longest: int | None = None) -> Events:
+        """The sequences at these rising positions, with their first `longest` rows if in order."""
 
     def mapped(self, change: Callable[[Events], Events]) -> Self:
         """The log after a `change` of columns, which treats each row by itself."""

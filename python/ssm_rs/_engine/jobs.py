@@ -6,6 +6,7 @@ import contextlib
 import functools
 import queue
 import threading
+import time
 import uuid
 import weakref
 from collections import Counter
@@ -211,6 +212,7 @@ class JobLoop:
         """Keep the workers busy until every job is answered or `stop` is set."""
         running: dict[Job, str] = {}  # with the worker whose room each was dealt for
         finished: queue.SimpleQueue[tuple[Job, str]] = queue.SimpleQueue()
+        last_change = time.monotonic()
 
         def retry(job: Job, error: BaseException) -> None:
             if not _is_loss(error):
@@ -237,7 +239,7 @@ class JobLoop:
                 except Exception as error:
                     retry(job, error)
                     continue
-                running[job] = address
+                running[job], last_change = address, time.monotonic()
                 job.future.add_done_callback(functools.partial(_note, finished, job))
                 continue
             if not running:
@@ -245,7 +247,9 @@ class JobLoop:
             try:
                 job, key = finished.get(timeout=_POLL_SECONDS)
             except queue.Empty:
+                self.workers.check_not_stuck(time.monotonic() - last_change)
                 continue
+            last_change = time.monotonic()
             if job in running and job.future.key == key:
                 del running[job]
                 try:

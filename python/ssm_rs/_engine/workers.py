@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 import threading
 import time
 from dataclasses import dataclass
@@ -65,6 +66,17 @@ class Workers:
             self._ask()
         return self.known
 
+    def check_not_stuck(self, idle_seconds: float) -> None:
+        """Fail if a call has got nowhere for so long, while tasks wait on a paused worker."""
+        stuck = [address for address in self._paused_since if address not in self.known]
+        if stuck and idle_seconds > _PAUSED_SECONDS:
+            for address, tasks in self._client.processing().items():
+                if tasks and address in stuck:
+                    raise InputError(
+                        f"Dask has paused the worker {address} for lack of memory, and it does "
+                        "not resume. Give the workers a higher limit"
+                    )
+
     def _ask(self) -> None:
         # `Client.scheduler_info` lists only five workers in some versions.
         listed = self._client.sync(self._client.scheduler.identity)["workers"]
@@ -74,9 +86,17 @@ class Workers:
             for address, worker in listed.items()
             if worker["status"] == "paused"
         }
+        if self._paused_since:
+            self._client.run(_relieve, workers=list(self._paused_since), on_error="ignore")
         self.known = {
             address: Worker(worker["nthreads"], worker["memory_limit"] or math.inf)
             for address, worker in listed.items()
             if now - self._paused_since.get(address, now) < _PAUSED_SECONDS
             and not worker["status"].startswith("clos")
         }
+
+
+def _relieve() -> None:
+    """On a worker: return what Arrow keeps for later, which Dask counts and cannot spill."""
+    if arrow := sys.modules.get("pyarrow"):
+        arrow.default_memory_pool().release_unused()

@@ -105,9 +105,9 @@ class SpreadLog:
     def mapped(self, change: Change) -> SpreadLog:
         return replace(self, excerpt=change(self.excerpt), changes=(*self.changes, change))
 
-    def sample(self, sequences: Integers) -> Events:
+    def sample(self, sequences: Integers, longest: int | None = None) -> Events:
         parts, places = self.placement.split(sequences)
-        found = self.jobs.map("Sampling", lambda part: self.task(*part, _as_it_is), parts)
+        found = self.jobs.map("Sampling", lambda part: self.task(*part, _cut, longest), parts)
         return concatenated(found).take(places)
 
     def task(self, share: int, rows: Integers | None, *then: Any) -> tuple[Any, ...]:
@@ -129,5 +129,5 @@ def _applied(
     return then[0](functools.reduce(lambda each, change: change(each), changes, events), *then[1:])
 
 
-def _as_it_is(events: Events) -> Events:
-    return events
+def _cut(events: Events, longest: int | None) -> Events:
+    return events.sample(np.arange(len(events)), longest)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ssm_rs._data.arrays import Integers
 from ssm_rs._data.events import Events, Log
 from ssm_rs._scores.trust.blocks import merged
 from ssm_rs._scores.trust.known import Positions
@@ -20,8 +21,9 @@ _PILOT, _CENSUS, _LEAST = (1500, 400_000), (8192, 2_000_000), 100
 _WHOLE = 3500, 400_000
 
 # If all of the smaller side have partners, a scouting sample holds so many true pairs.
-# It takes at least so many sequences or rows of the larger side.
-_SCOUTED_PAIRS, _SCOUTING = 1000, (30_000, 1_500_000)
+# It takes at least so many sequences or rows of the larger side. Where it needs more rows than that
+# of a side, it keeps only the start of each sequence, but at least so many events.
+_SCOUTED_PAIRS, _SCOUTING, _LEAST_EVENTS = 1000, (30_000, 1_500_000), 128
 
 # A scouted pair brings so many of each end's first choices into the pilot, its other end included.
 SCOUTED_RIVALS = 5
@@ -78,7 +80,8 @@ class Sampler:
         wanted = max(self._sizes(*_SCOUTING)[larger], math.isqrt(pairs * large))
         of_small = min(small, math.ceil(pairs * large / wanted))
         of_large = min(large, math.ceil(pairs * large / of_small))
-        return self._draw((of_small, of_large) if larger else (of_large, of_small), ())
+        sizes = (of_small, of_large) if larger else (of_large, of_small)
+        return self._draw(sizes, (), _SCOUTING[1])
 
     def _sizes(self, sequences: int, rows: int) -> tuple[int, int]:
         left, right = (
@@ -87,7 +90,7 @@ class Sampler:
         )
         return left, right
 
-    def _draw(self, sizes: tuple[int, int], first: tuple[Positions, ...]) -> Sample:
+    def _draw(self, sizes: tuple[int, int], first: tuple[Positions, ...], rows: int = 0) -> Sample:
         random = np.random.default_rng(0)
         keys = [random.random(size) for size in self.shape]
         if self._blocks is not None:
@@ -100,6 +103,12 @@ class Sampler:
             np.sort(np.argpartition(key, size - 1)[:size])
             for key, size in zip(keys, sizes, strict=True)
         )
-        events = self._sides[0].sample(left), self._sides[1].sample(right)
+        events = _sampled(self._sides[0], left, rows), _sampled(self._sides[1], right, rows)
         blocks = self._blocks and (self._blocks[0][left], self._blocks[1][right])
         return Sample((left, right), events, merged(blocks))
+
+
+def _sampled(side: Log, sequences: Integers, rows: int) -> Events:
+    """The sequences, cut short if `rows` is set and so many of them usually have more."""
+    is_long = 0 < rows < (len(sequences) - 1) * side.rows / len(side)
+    return side.sample(sequences, max(rows // len(sequences), _LEAST_EVENTS) if is_long else None)
