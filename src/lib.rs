@@ -10,7 +10,6 @@ pub mod engine;
 pub mod error;
 pub mod exhaustive;
 pub mod ingest;
-pub mod matching;
 pub mod model;
 pub mod profile;
 #[cfg(feature = "python")]
@@ -22,3 +21,4 @@ pub mod sequential;
 pub mod simd;
 pub mod simulate;
 pub mod text;
+pub mod trust;

@@ -96,9 +96,12 @@ def run() -> Iterator[Row]:
         found = f"{_mb(rows)} of rows on workers of {_mb(LIMIT)} each"
         yield Row("The last of these", found, "", "the local links", "more", rows > THREADS * LIMIT)
         growth = (peaks[large] - peaks[small]) / (2 * (LARGE - SMALL))
-        for name, size in zip(("fitting", "given a model"), growth, strict=True):
-            result = f"{size:,.0f} bytes an id"
-            yield Row(f"The driver's growth, {name}", result, "", "", "< 600", size < 600)
+        for at, name in enumerate(("fitting", "given a model")):
+            result = f"{growth[at]:,.0f} bytes an id"
+            yield Row(f"The driver's growth, {name}", result, "", "", "< 600", growth[at] < 600)
+            ratio = peaks[long][at] / peaks[small][at]
+            name = f"Its peak with {PACE}× the rows, {name}"
+            yield Row(name, f"{ratio:.2f}× as high", "", "", "no higher", ratio < 1.1)
         for stage, task in (("reading", "shuffle"), ("searching", "ssm-rs-with_resident")):
             seconds, digest = _with_a_loss(small, task)
             assert digest == local[small][1][1]

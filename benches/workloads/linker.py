@@ -1,7 +1,6 @@
 """What an update costs beside a rerun, and how well `resolve` groups ids."""
 
 import csv
-import os
 import tempfile
 from collections import Counter
 from collections.abc import Iterator
@@ -15,8 +14,7 @@ import ssm_rs as ssm
 from harness import REAL_DATA, Row, best_time, duration, speedup
 from workloads._events import PARTNERED, events
 
-# A run needs about 50 kB of memory for each id of a side.
-SIZE = int(os.environ.get("SSM_RS_LINKER_SIZE", "50000"))
+SIZE = 50_000
 
 
 def run() -> Iterator[Row]:

@@ -360,11 +360,13 @@ def fit_weights(
 ) -> list[float]: ...
 def weigh_features(arrays: _Examples, weights: list[float], control: Control) -> _Reals: ...
 def propagate(
-    ends: NDArray[np.uint32],
-    count: int,
-    weights: _Reals,
-    messages: _Reals,
-    rounds: int,
+    ends: NDArray[np.uint32], count: int, weights: _Reals, rounds: int, control: Control
+) -> _Reals: ...
+def judge(
+    sequences: tuple[int, NDArray[np.uint32]],
+    candidates: tuple[NDArray[np.uint32], _Reals, _Reals],
+    decoys: tuple[_Reals, NDArray[np.uint32], _Reals, float],
+    probabilities: _Reals,
     control: Control,
 ) -> _Reals: ...
 def assign_pairs(

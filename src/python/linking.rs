@@ -308,28 +308,6 @@ pub fn weigh_features<'py>(
     Ok(PyArray1::from_vec(py, scores))
 }
 
-/// Each pair's probability of being matched. `messages` carries the state from call to call.
-#[pyfunction]
-pub fn propagate<'py>(
-    py: Python<'py>,
-    ends: Matrix<u32>,
-    count: usize,
-    weights: Array<f64>,
-    mut messages: PyReadwriteArray1<f64>,
-    rounds: usize,
-    control: &Control,
-) -> PyResult<Column<'py, f64>> {
-    let (ends, weights, messages) = (
-        ends.as_slice()?.as_chunks().0,
-        weights.as_slice()?,
-        messages.as_slice_mut()?,
-    );
-    let found = control.run(py, (10 * rounds * ends.len()) as f64, |run| {
-        crate::matching::propagate(ends, count, weights, messages, rounds, run)
-    })?;
-    Ok(PyArray1::from_vec(py, found))
-}
-
 /// The one-to-one pairs of least total among the given ones, which are sorted by row: their
 /// positions, and whether each won only by a tie.
 #[pyfunction]

@@ -13,6 +13,7 @@ mod simulate;
 mod summaries;
 mod tallies;
 mod text;
+mod trust;
 
 use pyo3::exceptions::PyKeyboardInterrupt;
 use pyo3::prelude::*;
@@ -73,7 +74,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(linking::to_scores, module)?)?;
     module.add_function(wrap_pyfunction!(linking::fit_weights, module)?)?;
     module.add_function(wrap_pyfunction!(linking::weigh_features, module)?)?;
-    module.add_function(wrap_pyfunction!(linking::propagate, module)?)?;
+    module.add_function(wrap_pyfunction!(trust::propagate, module)?)?;
+    module.add_function(wrap_pyfunction!(trust::judge, module)?)?;
     module.add_function(wrap_pyfunction!(linking::assign_pairs, module)?)?;
     module.add_class::<ingest::Interner>()?;
     module.add_function(wrap_pyfunction!(profile::count_cells, module)?)?;

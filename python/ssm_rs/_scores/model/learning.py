@@ -247,8 +247,7 @@ class Learner:
         """How far to believe that each pair is a link, given that links are one to one."""
         odds = np.exp(np.clip(_SHARPNESS * (self.leads(graph, weights) - _LEAD), -30, 30))
         odds[known.excludes(graph.left, graph.right)] = 0
-        messages = np.ones(len(odds))
-        labels = _core.propagate(graph.ends, sum(graph.shape), odds, messages, 8, self._control)
+        labels = _core.propagate(graph.ends, sum(graph.shape), odds, 8, self._control)
         labels[graph.find(*known.true)] = 1
         return np.where(labels > 0.05, labels, 0)
 
