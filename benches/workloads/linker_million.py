@@ -1,4 +1,4 @@
-"""One new id, linked against a million. It needs about 20 GB."""
+"""One new id, linked against a million. It needs over 10 GB."""
 
 from collections.abc import Iterator
 

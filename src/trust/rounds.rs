@@ -19,7 +19,7 @@ const DISTRUST: f64 = 14.0;
 
 /// There are at most so many rounds, and fewer once the probabilities move by less than this share.
 const ROUNDS: usize = 60;
-const SETTLED: f64 = 1e-4;
+const SETTLED: f64 = 3e-4;
 
 /// The steps of belief propagation in each round.
 const PROPAGATIONS: usize = 3;
