@@ -83,6 +83,12 @@ def run() -> Iterator[Row]:
                 assert client.run(os.getpid) == pids
             peak, (theirs, expected) = local[folder]
             assert digest == again == expected
+            if folder == large:  # Times vary, so both get a second try.
+                theirs = min(theirs, peak_memory(link, folder, None)[1][0])
+                with workers() as client:
+                    seconds = min(
+                        seconds, peak_memory(link, folder, client.scheduler.address)[1][0]
+                    )
             peaks[folder] = np.array([fitting, given])
             name = f"{LARGE if folder == large else SMALL:,} a side"
             yield Row(

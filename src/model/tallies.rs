@@ -59,7 +59,8 @@ pub fn resume(
         times: Source::Numbers(&times[0]),
         repeats: Some(&repeats),
     };
-    let mut counts = continued.count(std::slice::from_ref(&(0..length)), scratch, run)?;
+    let (mut counts, all) = (Counts::default(), 0..length);
+    continued.count(std::slice::from_ref(&all), scratch, &mut counts, run)?;
     counts.tokens.shrink_to_fit();
     counts.counts.shrink_to_fit();
     Ok(counts)

@@ -156,17 +156,18 @@ impl Counter<'_> {
         self.times.check(events)
     }
 
-    /// The counts of these sequences.
+    /// Replaces `out` by the counts of these sequences.
     pub fn count(
         &self,
         sequences: &[Range<usize>],
         scratch: &mut Scratch,
+        out: &mut Counts,
         run: &Run,
-    ) -> Result<Counts> {
-        let mut out = Counts {
-            views: self.views.len(),
-            ..Counts::default()
-        };
+    ) -> Result<()> {
+        out.views = self.views.len();
+        out.ends.clear();
+        out.tokens.clear();
+        out.counts.clear();
         scratch.numbers.resize_with(self.channels.len(), Vec::new);
         for events in sequences {
             for (channel, numbers) in self.channels.iter().zip(&mut scratch.numbers) {
@@ -194,7 +195,7 @@ impl Counter<'_> {
                 out.ends.push(out.tokens.len());
             }
         }
-        Ok(out)
+        Ok(())
     }
 }
 

@@ -1,6 +1,7 @@
 //! From the events of a table to their tokens, and what a model knows of those.
 
 use std::ops::Range;
+use std::sync::Mutex;
 
 use numpy::{
     PyArray1, PyArray2, PyReadonlyArray1 as Array, PyReadonlyArray2, PyUntypedArrayMethods,
@@ -12,6 +13,7 @@ use crate::error::{Error, Result, ensure};
 use crate::model::channels::{Channel, Source, Transform};
 use crate::model::views::{self, Counter, Part, Scratch, Shape, View};
 use crate::model::vocabulary::{self, Token};
+use crate::run::lock;
 
 /// A piece of work holds sequences with about this many events in all, for each view.
 const PIECE_EVENTS: usize = 1 << 16;
@@ -130,7 +132,7 @@ impl Reading<'_> {
         &self,
         py: Python<'_>,
         control: &Control,
-        finish: impl Fn(views::Counts) -> Result<T> + Sync + Send,
+        finish: impl Fn(&mut views::Counts) -> Result<T> + Sync + Send,
     ) -> PyResult<Vec<T>> {
         let views = self.views()?;
         let (counter, sequences) = self.counter(&views)?;
@@ -138,8 +140,13 @@ impl Reading<'_> {
         let size = (sequences.len() * PIECE_EVENTS / work.max(1)).max(1);
         control.run(py, 20.0 * work as f64, |run| {
             run.expect(sequences.len() as u64);
+            // Fresh buffers would cost page faults where the allocator returns them, as Dask's does.
+            let spare = Mutex::new(Vec::<(Scratch, views::Counts)>::new());
             run.each(sequences.chunks(size).collect(), |piece| {
-                let made = finish(counter.count(piece, &mut Scratch::default(), run)?);
+                let (mut scratch, mut counts) = lock(&spare).pop().unwrap_or_default();
+                counter.count(piece, &mut scratch, &mut counts, run)?;
+                let made = finish(&mut counts);
+                lock(&spare).push((scratch, counts));
                 run.advance(piece.len() as u64);
                 made
             })
@@ -155,7 +162,8 @@ pub struct Counts(pub Vec<views::Counts>);
 impl Counts {
     #[new]
     fn new(py: Python<'_>, reading: Reading, control: &Control) -> PyResult<Self> {
-        Ok(Self(reading.count(py, control, Ok)?))
+        let keep = |counts: &mut views::Counts| Ok(std::mem::take(counts));
+        Ok(Self(reading.count(py, control, keep)?))
     }
 
     /// The number of distinct tokens in each view, summed over the sequences.

@@ -65,7 +65,7 @@ impl Profiles {
         let piece =
             |counts: &views::Counts| Piece::new(std::iter::once(counts), &vocabularies, side);
         let pieces = match &source {
-            Counted::NotYet(reading) => reading.count(py, control, |counts| piece(&counts))?,
+            Counted::NotYet(reading) => reading.count(py, control, |counts| piece(counts))?,
             Counted::Already(counts) => {
                 let counts = &counts.0;
                 let entries: usize = counts.iter().map(|piece| piece.tokens.len()).sum();

@@ -102,9 +102,9 @@ def test_any_history_gives_the_links_of_one_match(every_view, tmp_path, seed, bl
 
 
 def test_one_new_id_is_the_only_one_searched(model, monkeypatch):
-    linker, searched, real = started(model), [], kept.KeptSearch._search
+    linker, searched, real = started(model), [], kept.KeptSearch._renew
     monkeypatch.setattr(
-        kept.KeptSearch, "_search", lambda *given: searched.extend(given[2]) or real(*given)
+        kept.KeptSearch, "_renew", lambda *given: searched.extend(given[2]) or real(*given)
     )
     changes = linker.update(right=purchases([3], 1))
     assert ("0003", "0003") in changes.added

@@ -44,7 +44,9 @@ def check_drift(
         if len(view.parts) > 1 or view.parts[0].shape != "exact" or column is None or not its.any():
             continue
         _, _, vocabulary, table = parameters.vocabularies[at].arrays()
-        known = np.average(np.isin(tokens[its], vocabulary), weights=counts[its])
+        distinct, places = np.unique(tokens[its], return_inverse=True)
+        is_known = np.isin(distinct, vocabulary, assume_unique=True)
+        known = np.average(is_known[places], weights=counts[its])
         # On average a profile's dot product with the side's mean m is |m|². By the Cauchy-Schwarz
         # inequality, known tokens then make up at least |m|² of it.
         usual = max(familiar[at], float(np.square(table[:, 2 + side], dtype=float).sum()))

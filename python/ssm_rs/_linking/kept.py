@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ssm_rs._base.runner import Runner
 from ssm_rs._data.arrays import Integers
-from ssm_rs._linking.finder import Built, Finder
+from ssm_rs._linking.finder import Built, Finder, Offers
 from ssm_rs._scores.model.lists import offer
 from ssm_rs._scores.model.search import BothProfiles, ModelSearch
 from ssm_rs._scores.trust.neighbours import Blocks, Lists
@@ -57,11 +57,11 @@ class Shelf:
         self.others[rows], self.closeness[rows] = found.others, found.closeness
         self.floors[rows] = found.closeness[:, -1]
 
-    def offer(self, found: Lists) -> None:
-        """Merge a list of changed ids into each list."""
-        best = found.closeness[:, 0]
-        if len(rows := np.flatnonzero((best > -np.inf) & (best >= self.floors))):
-            offered = Lists(found.others[rows], found.closeness[rows])
+    def offer(self, found: Lists, owners: Integers) -> None:
+        """Merge lists of changed ids into those of their `owners`."""
+        best = found.closeness.max(axis=1)
+        if len(at := np.flatnonzero((best > -np.inf) & (best >= self.floors[owners]))):
+            offered, rows = Lists(found.others[at], found.closeness[at]), owners[at]
             offer(Lists(self.others, self.closeness), offered, rows)
             self.floors[rows] = np.maximum(self.floors[rows], self.closeness[rows, -1])
 
@@ -155,7 +155,8 @@ class KeptSearch(ModelSearch):
             if len(changed[among]):
                 offers[side, among] = self._renew((among, side), changed[among], DEPTH)
         for ends, found in offers.items():
-            shelves[ends].offer(found)
+            for lists, owners in found:
+                shelves[ends].offer(lists, owners)
 
     def _lacking(self, ends: tuple[int, int]) -> NDArray[np.bool_]:
         return ~(self._searched[ends] | self.kept.shelves[ends].complete())
@@ -174,7 +175,7 @@ class KeptSearch(ModelSearch):
         self.kept.shelves[ends].put(rows, found)
         self._searched[ends][rows] = True
 
-    def _renew(self, ends: tuple[int, int], rows: Integers, back: int) -> Lists:
+    def _renew(self, ends: tuple[int, int], rows: Integers, back: int) -> Offers:
         """Make the lists of `rows`. Returns everyone's `back` closest among those rows."""
         own, offers = self._finders[ends[1]].nearest(ends[0], rows, self.kept.candidates, back)
         self._put(ends, rows, Lists(own.others[:, :DEPTH], own.closeness[:, :DEPTH]))

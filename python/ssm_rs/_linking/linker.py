@@ -34,7 +34,6 @@ from ssm_rs._scores.model.model import Model, model_of, parameters_of
 from ssm_rs._scores.recipes import as_model
 from ssm_rs._scores.trust.assessment import assess
 from ssm_rs._scores.trust.blocks import merged
-from ssm_rs._scores.trust.known import pair_keys
 from ssm_rs._scores.trust.selection import select
 
 _SIDES = "left", "right"
@@ -241,13 +240,15 @@ class Linker(Versioned):
             reported=(found.pairs.left, found.pairs.right),
             kept=found.search.kept if found.search else None,
         )
-        # A link with a new id gets a negative key, which no earlier link has.
+        # Links are one to one, so each left id had one partner at most. New ids have the origin −1.
         origins = left.origins[found.pairs.left], right.origins[found.pairs.right]
-        now = np.where(np.minimum(*origins) < 0, -1, pair_keys(*origins))
-        then = pair_keys(*old.reported)
+        partners = np.full(len(old.rosters[0].ids) + 1, -2)
+        partners[old.reported[0]] = old.reported[1]
+        stays = partners[origins[0]] == origins[1]
+        is_withdrawn = ~np.isin(old.reported[0], origins[0][stays], kind="table")
         changes = Changes(
-            _id_pairs(state.rosters, state.reported, ~np.isin(now, then)),
-            _id_pairs(old.rosters, old.reported, ~np.isin(then, now)),
+            _id_pairs(state.rosters, state.reported, ~stays),
+            _id_pairs(old.rosters, old.reported, is_withdrawn),
         )
         self._held, self._outcome, self._links = state, found, None
         return changes

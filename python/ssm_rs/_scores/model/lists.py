@@ -31,3 +31,16 @@ def offer(lists: Lists, found: Lists, owners: Integers | None = None) -> None:
     owners = np.arange(len(found.others)) if owners is None else owners
     (owners,), more = contiguous(owners), contiguous(found.others, found.closeness)
     _core.offer_lists((lists.others, lists.closeness), owners, more)
+
+
+def renumbered(lists: Lists, positions: NDArray[np.signedinteger[Any]]) -> Lists:
+    """The lists with member j as `positions[j]`. Where that is −1, the place is left free."""
+    others = np.where(lists.others < 0, -1, positions[lists.others]).astype(np.int32)
+    return Lists(others, np.where(others < 0, -np.inf, lists.closeness))
+
+
+def turned_round(lists: Lists, owners: Integers) -> tuple[Lists, Integers]:
+    """A list of one place for each pair in `lists`, as its other end sees it, and those ends."""
+    at, places = np.nonzero(lists.others >= 0)
+    found = Lists(owners[at, None].astype(np.int32), lists.closeness[at, places, None])
+    return found, lists.others[at, places].astype(np.int64)

@@ -18,12 +18,12 @@ from ssm_rs._data.ragged import CHUNK
 from ssm_rs._engine.jobs import Held, Job, jobs_of
 from ssm_rs._engine.residents import Affinity, Line, Resident, Residents
 from ssm_rs._scores.model.bands import bands
-from ssm_rs._scores.model.lists import offer
+from ssm_rs._scores.model.lists import offer, renumbered, turned_round
 from ssm_rs._scores.model.parameters import Parameters
 from ssm_rs._scores.model.remote import band as on_worker
 from ssm_rs._scores.model.remote.shards import Shards, copied
 from ssm_rs._scores.model.search import Question, Search
-from ssm_rs._scores.trust.neighbours import Blocks, Lists
+from ssm_rs._scores.trust.neighbours import Blocks
 
 # Building a band takes about as long as searching it for this share of its number of sequences.
 _BUILDING = 0.25
@@ -131,12 +131,12 @@ class ClusterSearch(Search):
         later = [band.resident for side in sides for band in self._bands_of(side, exact=False)]
         with self.answers(lines, later) as answers:
             for (asked, band, places), (forward, backward) in answers:
-                forward, rows = _renumbered(forward, band.members), asked.rows[places]
+                forward, rows = renumbered(forward, band.members), asked.rows[places]
                 offer(asked.own, forward, places)
                 if asked.other and backward:
-                    offer(asked.other, _renumbered(backward, rows), band.members)
+                    offer(asked.other, renumbered(backward, rows), band.members)
                 elif asked.other:
-                    offer(asked.other, *_reversed(forward, rows))
+                    offer(asked.other, *turned_round(forward, rows))
 
     def _best_two(self, rows: Integers) -> NDArray[np.float32]:
         left, right = self._sides
@@ -183,15 +183,3 @@ class ClusterSearch(Search):
 
 def _nearest(asked: Question, band: Band) -> tuple[Any, ...]:
     return on_worker.nearest, asked.depth, 0 if band.indexed else asked.back
-
-
-def _renumbered(lists: Lists, positions: Integers) -> Lists:
-    others = np.where(lists.others < 0, -1, positions[lists.others]).astype(np.int32)
-    return Lists(others, lists.closeness)
-
-
-def _reversed(lists: Lists, owners: Integers) -> tuple[Lists, Integers]:
-    """A list of one place for each pair in `lists`, as its other end sees it, and those ends."""
-    at, places = np.nonzero(lists.others >= 0)
-    found = Lists(owners[at, None].astype(np.int32), lists.closeness[at, places, None])
-    return found, lists.others[at, places].astype(np.int64)
