@@ -62,7 +62,7 @@ def reading_of(events: Events, views: Sequence[View], scales: Scales, side: int)
     ]
     repeats = None if events.repeats is None else events.repeats.astype(np.int64, copy=False)
     offsets, repeats = contiguous(events.offsets.astype(np.int64, copy=False), repeats)
-    times = events.times and contiguous(events.times.instants, None)
+    times = contiguous(events.times.instants, None) if events.times else None
     return Reading(offsets[:-1], offsets[1:], channels, fields, times, repeats)
 
 
