@@ -4,16 +4,18 @@ import gzip
 import json
 import os
 import pickle
+import shutil
 import signal
 import warnings
 
+import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
 from clusters import eventually, start
-from distributed import Client, Event
+from distributed import Client, Event, get_client
 
 import ssm_rs as ssm
 from ssm_rs._cli import main
@@ -23,6 +25,7 @@ from ssm_rs._engine import jobs as _jobs
 from ssm_rs._engine import residents as _residents
 from ssm_rs._engine import workers as _workers
 from ssm_rs._engine.spread import reading as _reading
+from ssm_rs._engine.spread import sources as _sources
 from ssm_rs._scores.model import bands as _bands
 from ssm_rs._scores.model import sampling as _sampling
 from ssm_rs._scores.model import search as _search
@@ -38,6 +41,7 @@ def client():
 def small_shares(monkeypatch):
     """These logs then make three or four shares."""
     monkeypatch.setattr(_reading, "_SHARE_BYTES", 2**15)
+    monkeypatch.setattr(_sources, "_KEPT_CELLS", 0)
 
 
 def logs(size=150):
@@ -308,6 +312,51 @@ def test_a_table_that_does_not_fit_here_is_not_read_here(client, model, tmp_path
     (paths[0] / "part-1.parquet").unlink()
     with pytest.raises(ssm.InputError, match="has changed since"):
         links.explain(*links.pairs[0])
+
+
+@pytest.mark.parametrize("kept", [0, 2**21])
+def test_only_a_small_result_outlives_its_files(client, model, tmp_path, monkeypatch, kept):
+    monkeypatch.setattr(_sources, "_KEPT_CELLS", kept)
+    paths = written(logs(), tmp_path)
+    links, local = (ssm.match(*paths, score=model, client=each) for each in (client, None))
+    shutil.rmtree(paths[0])
+    links.report(tmp_path / "links.html")
+    assert ("Strongest links" in (tmp_path / "links.html").read_text()) == bool(kept)
+    if kept:
+        assert repr(links.explain(*links.pairs[0])) == repr(local.explain(*links.pairs[0]))
+
+
+def test_partitions_may_differ_in_form(client, model):
+    left, right = logs()
+    left.loc[1000:1099, "shop"] = None
+    parts = [left[:1000], left[1000:1100].assign(shop=np.nan), left[1100:].iloc[:, ::-1]]
+
+    def frame(*parts):
+        with dask.config.set({"dataframe.convert-string": False}):
+            return dd.from_delayed(list(map(dask.delayed, parts)), left[:0], verify_meta=False)
+
+    same(client, frame(*parts, pd.DataFrame()), right, local=(left, right), score=model)
+    with pytest.raises(ssm.InputError, match=r"partition 3 .* 'shop'"):
+        ssm.match(frame(*parts, left.drop(columns="shop")), right, score=model, client=client)
+
+
+@pytest.mark.parametrize("order", [None, "time"])
+def test_one_share_shows_the_order_of_dates_for_all(client, order):
+    frames = logs()
+    for frame in frames:
+        days = frame["time"].dt.day.where(frame["id"] == "card 7", frame["time"].dt.day % 12 + 1)
+        frame["time"] = days.astype(str) + frame["time"].dt.strftime("/%m/%Y %H:%M")
+    sides = [ssm.Database.from_frame(dd.from_pandas(each, 3), order=order) for each in frames]
+    local = [ssm.Database.from_frame(each, order=order) for each in frames]
+    assert not same(client, *sides, local=local)[1]
+
+
+def test_a_task_that_holds_a_worker_may_call(client, model):
+    def link(*sides):
+        return ssm.match(*sides, score=model, client=get_client()).pairs
+
+    client.wait_for_workers(2)
+    assert client.submit(link, *logs()).result(60) == ssm.match(*logs(), score=model).pairs
 
 
 def pause_at(fraction):

@@ -52,7 +52,7 @@ class Sides:
     @property
     def is_at_hand(self) -> bool:
         """Whether this process holds all the events, or has room to read them."""
-        return all(each is None or each.fits for each in map(unread, (self.left, self.right)))
+        return all(each is None or each.is_at_hand for each in map(unread, (self.left, self.right)))
 
     @property
     def is_storable(self) -> bool:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,6 +30,7 @@ class Unread:
         outline: Once workers have read it, its ids, lengths and blocks. The columns have no rows.
         log: The events on those workers, for as long as the call lasts.
         cells: How many cells they read.
+        is_unchanged: Whether `load` would still give the rows that they read.
     """
 
     source: Any
@@ -38,22 +40,34 @@ class Unread:
     outline: Contents | None = None
     log: Log | None = None
     cells: int = 0
+    is_unchanged: Callable[[], bool] | None = None
 
     @property
-    def fits(self) -> bool:
-        """Whether this process has room to work on all the rows."""
-        return self.cells * _CELL_BYTES <= available_memory()
+    def is_at_hand(self) -> bool:
+        """Whether this process can still read the rows, and has room to work on them all."""
+        fits = self.cells * _CELL_BYTES <= available_memory()
+        return fits and (self.is_unchanged is None or self.is_unchanged())
 
     def contents(self) -> Contents:
         """All that the table holds, which must be what the workers found."""
         remedy = "Take the rows of the ids of interest, and match those under the same score"
         check_memory("reading the cluster's table here", self.cells * _CELL_BYTES, remedy)
-        held, earlier = self.load(), self.outline
-        if earlier and not (
-            held.ids == earlier.ids and np.array_equal(held.lengths, earlier.lengths)
-        ):
-            raise InputError("the table has changed since the cluster read it. Match it again")
-        return held
+        if self.is_unchanged is None or self.is_unchanged():
+            held, earlier = self.load(), self.outline
+            if not earlier or (
+                held.ids == earlier.ids and np.array_equal(held.lengths, earlier.lengths)
+            ):
+                return held
+        raise InputError("the table has changed since the cluster read it. Match it again")
+
+
+def stamps_of(paths: Sequence[str]) -> list[tuple[int, int]]:
+    """The size and the time of those of these files that can be read."""
+    try:
+        found = [os.stat(path) for path in paths if os.access(path, os.R_OK)]
+    except OSError:
+        return []
+    return [(each.st_size, int(each.st_mtime)) for each in found]
 
 
 def is_dask_frame(given: object) -> bool:

@@ -180,10 +180,22 @@ class JobLoop:
         return found
 
     def on_each_worker(self, *task: Any) -> list[Any]:
-        """What a function and its arguments give on every worker."""
-        jobs = [Job(lambda: task, worker=address) for address in self.workers.known]
-        with contextlib.closing(self.run(InTurn(jobs))) as running:
-            return [answer for _, answer in filter(None, running)]
+        """What a quick function and its arguments give on every worker, even a busy one."""
+        found = self._client.run(_checked, _core.__version__, *task, on_error="return").values()
+        for error in found:
+            if isinstance(error, BaseException) and not _is_loss(error):
+                raise error
+        return [each for each in found if not isinstance(each, BaseException)]
+
+    def taken(self) -> set[str]:
+        """The workers whose threads other tasks fill, such as the one that made this call."""
+        known = self.workers.known
+        return {
+            address
+            for address, keys in self._client.processing().items()
+            if address in known
+            and sum(not str(key).startswith("ssm-rs-") for key in keys) >= known[address].threads
+        }
 
     def submit(self, *task: Any, **options: Any) -> Any:
         """For a job's `task`: the future of a function and its arguments."""
@@ -304,8 +316,8 @@ def _is_loss(error: BaseException) -> bool:
     return (
         isinstance(error, CancelledError | ConnectionError | TimeoutError)
         or type(error).__name__ in ("KilledWorker", "CommClosedError", "P2PConsistencyError")
-        or (type(error) is OSError and error.errno is None)
-        or (type(error) is RuntimeError and str(error).startswith("P2P"))
+        or (type(error) is OSError and str(error).startswith("Timed out"))
+        or (type(error) is RuntimeError and str(error).startswith(("P2P", "Worker holding Actor")))
     )
 
 

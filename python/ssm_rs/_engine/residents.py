@@ -52,13 +52,20 @@ class Affinity:
 
     So with many residents, each is built on only a few workers. `held` is kept up to date.
     A worker that has none, and is not needed for the lines, may build one that is wanted `later`.
+    Jobs cannot move once they are dealt, so `taken` workers get none while there are others.
     """
 
-    def __init__(self, lines: Sequence[Line], held: Residents, later: Sequence[Resident]) -> None:
-        self._lines, self._held, self._later = {line.resident: line for line in lines}, held, later
+    def __init__(
+        self, lines: Sequence[Line], held: Residents, later: Sequence[Resident], taken: set[str]
+    ) -> None:
+        self._lines, self._held = {line.resident: line for line in lines}, held
+        self._later, self._taken = later, taken
         self._line_of: weakref.WeakKeyDictionary[Job, Line] = weakref.WeakKeyDictionary()
 
     def take(self, address: str, is_idle: bool, workers: Mapping[str, Worker]) -> Job | None:
+        workers = {at: each for at, each in workers.items() if at not in self._taken} or workers
+        if address not in workers:
+            return None
         own = self._held.setdefault(address, {})
         for resident, built in list(own.items()):
             line = self._lines.get(resident)

@@ -140,8 +140,9 @@ class Explainer:
     def __init__(self, result: Result, runner: Runner) -> None:
         if result.sides is None:
             raise InputError(
-                "this result came from a stream, whose observations are not kept, so it cannot be "
-                "explained: call match or sequential_test on whole databases"
+                "this result came from a stream, or was pickled after a match on a cluster. Its "
+                "observations are not kept, so it cannot be explained: call match or "
+                "sequential_test on whole databases"
             )
         self.result, self.sides, self.runner = result, result.sides, runner
         self.comparison = compare(result.score, self.sides, runner)

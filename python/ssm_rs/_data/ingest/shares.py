@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ssm_rs._base.errors import NoRowsError, collected_warnings, warn
+from ssm_rs._base.errors import InputError, NoRowsError, collected_warnings, warn
 from ssm_rs._data.arrays import Integers, Kind, TableKind
 from ssm_rs._data.columns import number_of
 from ssm_rs._data.events import Column, ColumnKind, Events, NumberColumn
@@ -23,7 +23,7 @@ from ssm_rs._data.ingest.build import Reading, opened
 from ssm_rs._data.ingest.cells import Gaps
 from ssm_rs._data.ingest.roles import RoleFinder, Roles
 from ssm_rs._data.ingest.values import Values
-from ssm_rs._data.options import Mark, Options
+from ssm_rs._data.options import Dates, Mark, Options
 from ssm_rs._data.pairing import Arrangement
 from ssm_rs._data.tables.table import Batch, Batches, Table
 
@@ -69,6 +69,8 @@ class Findings:
         mark: The decimal mark of those.
         lost_time: Whether a time column that was only found could not be read.
         has_order: Whether any row has a time, or a counter in its place.
+        dates: The order of day and month, if its dates showed one.
+        ambiguity: The error of a named time column whose dates did not.
     """
 
     dropped: Gaps
@@ -84,6 +86,8 @@ class Findings:
     mark: Mark | None = None
     lost_time: bool = False
     has_order: bool = False
+    dates: Dates | None = None
+    ambiguity: InputError | None = None
 
 
 def scheme_of(
@@ -119,7 +123,13 @@ def read_share(scheme: Scheme, rows: list[Batch], shown: int) -> tuple[Events | 
         except NoRowsError:
             return None, Findings(reading.gaps, warnings)
         late = values.late_decimals()
-        held = reading.finish()
+        times = reading.timeline.readers if reading.timeline else ()
+        try:
+            held = reading.finish()
+        except InputError as error:
+            if roles.time_is_found or not any(each.is_ambiguous for each in times):
+                raise
+            return None, Findings(reading.gaps, warnings, ambiguity=error)
     events = held.events
     *gaps, untimed = events.gaps()
     return events, Findings(
@@ -130,6 +140,7 @@ def read_share(scheme: Scheme, rows: list[Batch], shown: int) -> tuple[Events | 
         mark=values.mark,
         lost_time=bool(reading.timeline and reading.timeline.failure),
         has_order=bool(reading.timeline and not reading.timeline.is_blank),
+        dates=next((each.order for each in times if each.order), None),
     )
 
 
@@ -137,7 +148,15 @@ def revised(scheme: Scheme, findings: Sequence[Findings]) -> Scheme | None:
     """The scheme under which the shares must be read again to agree with a single pass, if any.
 
     A column holds measurements if it does so in one share, and is not mostly words in the rest.
+    The order of day and month that one share shows holds for all.
     """
+    orders = list(dict.fromkeys(each.dates for each in findings if each.dates))
+    is_unsettled = len(orders) > 1 or any(each.ambiguity or each.lost_time for each in findings)
+    if orders and is_unsettled and not scheme.options.dates:
+        return replace(scheme, options=replace(scheme.options, dates=orders[0]))
+    for each in findings:
+        if each.ambiguity:
+            raise each.ambiguity
     filled = [each for each in findings if each.excerpt]
     late = {
         column

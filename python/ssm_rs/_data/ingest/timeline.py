@@ -38,6 +38,7 @@ class Timeline:
     ) -> None:
         self._names, self._is_found = names, is_found
         self._readers = [TimeReader(name, options) for name in names]
+        self.readers = tuple(self._readers)  # also once they have finished or given up
         self._cells: list[list[pa.Array]] = [[] for _ in names] if keeps_cells else []
         self._allows_gaps = allows_gaps
         self._ticks: Ticks | None = None

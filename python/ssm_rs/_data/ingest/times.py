@@ -81,6 +81,10 @@ class TimeReader:
     """Collects one column of times.
 
     Dates such as 01/02/24 are read in every order, until one turns up that rules an order out.
+
+    Attributes:
+        order: After `finish`, the order of day and month, if the dates showed one.
+        is_ambiguous: Whether `finish` failed because they did not.
     """
 
     def __init__(self, name: str, options: Options) -> None:
@@ -93,6 +97,8 @@ class TimeReader:
         self._digits: int | None = None  # of a date without punctuation; 0 for other times
         self._doubts: dict[Dates, InputError] = {}
         self._unknown_zones: set[str] = set()
+        self.order: Dates | None = None
+        self.is_ambiguous = False
 
     def add(self, batch: Batch, column: pa.Array, gaps: Flags | None) -> None:
         readings = dict.fromkeys(self._wholes, Ticks(NUMBER, np.empty(0, np.int64)))
@@ -128,9 +134,10 @@ class TimeReader:
         if "year-first" in spans and spans["year-first"] >= min(list(spans.values())[:-1]):
             del wholes["year-first"]
         first, *others = wholes
-        self._wholes = {}
+        self._wholes, self.order = {}, None if others else first
         for order in others:
             if differ and (wholes[order] != wholes[first]).any():
+                self.is_ambiguous = True
                 raise self._doubts.get(order) or self._doubts[first]
         for zone in sorted(self._unknown_zones)[:1]:
             warn(

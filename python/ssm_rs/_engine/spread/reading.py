@@ -6,7 +6,6 @@ import functools
 import itertools
 import math
 import operator
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -25,7 +24,7 @@ from ssm_rs._data.ingest.shares import Findings, Scheme
 from ssm_rs._data.symbols import shown
 from ssm_rs._data.tables.columnar import PandasFrame
 from ssm_rs._data.tables.formats import open_table
-from ssm_rs._data.tables.table import Batch, Table
+from ssm_rs._data.tables.table import BATCH_ROWS, Batch, Table
 from ssm_rs._data.unread import Unread, is_dask_frame
 from ssm_rs._engine.jobs import Held, JobLoop
 from ssm_rs._engine.spread import shuffle
@@ -39,9 +38,6 @@ _SHARE_BYTES, _SHARE_OF_MEMORY = 2**26, 1 / 64
 # show by itself how its dates are written.
 _LEAST_ROWS = 2**16
 
-# The first so many rows of a Dask frame decide what its columns are.
-_HEAD_ROWS = 2**14
-
 # The shares together send so many rows, from which the two sides' columns are paired.
 _EXCERPT_ROWS = 2**15
 
@@ -52,7 +48,7 @@ def spread(table: Unread, name: str, jobs: JobLoop) -> tuple[Unread, str]:
     if is_dask_frame(table.source):
         head, rows = _head(table.source, jobs)
         scheme, begun = shares.scheme_of(PandasFrame(head), table.options, table.kind, name)
-        pack = functools.partial(shuffle.of_frame, frame=table.source)
+        pack = functools.partial(shuffle.of_frame, frame=table.source, names=scheme.names)
     else:
         opened = open_table(table.source, replace(table.options, threads=1))
         options = replace(table.options, decimal=table.options.decimal or opened.decimal)
@@ -84,19 +80,6 @@ def collected(frame: Any, jobs: JobLoop) -> Any:
     return pd.concat(_computed(frame.to_delayed(), jobs))
 
 
-def is_seen_by_all(paths: Sequence[str], jobs: JobLoop) -> bool:
-    """Whether every worker has these files, with the sizes and the times that they have here."""
-    return all(map(_stamps(paths).__eq__, jobs.on_each_worker(_stamps, paths)))
-
-
-def _stamps(paths: Sequence[str]) -> list[tuple[int, int]]:
-    try:
-        found = [os.stat(path) for path in paths if os.access(path, os.R_OK)]
-    except OSError:
-        return []
-    return [(each.st_size, int(each.st_mtime)) for each in found]
-
-
 def _computed(collections: Sequence[Any], jobs: JobLoop) -> Any:
     """The values of some of Dask's delayed objects."""
     held = Held(lambda: jobs.compute(collections))
@@ -106,7 +89,7 @@ def _computed(collections: Sequence[Any], jobs: JobLoop) -> Any:
 
 
 def _head(frame: Any, jobs: JobLoop) -> tuple[Any, int]:
-    """The first rows of a Dask frame, and an estimate of how many it has."""
+    """The rows that decide what a Dask frame holds, and about how many it has in all."""
     partitions = frame.to_delayed()
     count, seen = len(partitions), dict[int, tuple[Any, int]]()
     wanted, first = {0, count // 2, count - 1}, 1
@@ -114,7 +97,7 @@ def _head(frame: Any, jobs: JobLoop) -> tuple[Any, int]:
         numbers = sorted(wanted - seen.keys())
         found = _computed([delayed(_opening)(partitions[at]) for at in numbers], jobs)
         seen.update(zip(numbers, found, strict=True))
-        if first >= count or sum(seen[at][1] for at in range(first)) >= _HEAD_ROWS:
+        if first >= count or sum(seen[at][1] for at in range(first)) >= BATCH_ROWS:
             head = pd.concat([seen[at][0] for at in range(first)])
             return head, count * sum(rows for _, rows in seen.values()) // len(seen)
         first = min(4 * first, count)
@@ -122,7 +105,7 @@ def _head(frame: Any, jobs: JobLoop) -> tuple[Any, int]:
 
 
 def _opening(frame: Any) -> tuple[Any, int]:
-    return frame.head(_HEAD_ROWS), len(frame)
+    return frame.head(BATCH_ROWS), len(frame)
 
 
 def _pieces(table: Table, scheme: Scheme, jobs: JobLoop) -> tuple[list[shuffle.Pieces], int]:

@@ -7,11 +7,12 @@ through pandas, whose types would change some, and each row keeps the line that 
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import json
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import dask.dataframe as dd
@@ -94,10 +95,10 @@ def of_pieces(packer: Packer, groups: Sequence[Pieces]) -> Any:
     return dd.from_map(_packed_pieces, tasks, args=[packer], meta=_frame())  # type: ignore[no-untyped-call]
 
 
-def of_frame(packer: Packer, frame: Any) -> Any:
-    """The Dask frame of the parcels of a user's Dask frame."""
+def of_frame(packer: Packer, frame: Any, names: list[str]) -> Any:
+    """The Dask frame of the parcels of a user's Dask frame, whose first rows have these `names`."""
     options = {"meta": _frame(), "enforce_metadata": False, "clear_divisions": True}
-    return frame.map_partitions(_packed_partition, packer, **options)
+    return frame.map_partitions(_packed_partition, packer, _Opaque(names), **options)
 
 
 def shuffled(parcels: Any, shares: int, read: Callable[[list[Batch]], Any]) -> list[Any]:
@@ -126,9 +127,22 @@ def _packed_pieces(pieces: _Opaque, packer: Packer) -> pd.DataFrame:
     return packer.pack(pieces.value)
 
 
-def _packed_partition(frame: Any, packer: Packer, partition_info: Any = None) -> pd.DataFrame:
-    number = partition_info["number"]
-    return packer.pack([(number, PandasFrame(frame))], f"partition {number}, ")
+def _packed_partition(
+    frame: Any, packer: Packer, names: _Opaque, partition_info: Any = None
+) -> pd.DataFrame:
+    number, table = partition_info["number"], PandasFrame(frame)
+    if not len(frame):
+        return _frame()
+    if table.names != names.value:
+        wanted = [names.value[column] for column in packer.columns]
+        for name in wanted:
+            if table.names.count(name) != 1:
+                raise InputError(
+                    f"partition {number} does not have one column named {shown(name)}. Give every "
+                    "partition the same columns"
+                )
+        packer = replace(packer, columns=list(map(table.names.index, wanted)))
+    return packer.pack([(number, table)], f"partition {number}, ")
 
 
 def _frame(shares: Sequence[int] = (), turn: int = 0, parcels: Sequence[pa.Array] = ()) -> Any:
@@ -155,6 +169,9 @@ def _joined(tables: Iterable[tuple[pa.Table, dict[int, str]]], rows: int) -> Ite
 def _hashes(column: pa.Array) -> Any:
     """Equal for equal values, even if they are integers in one partition and floats in another."""
     column = getattr(column, "storage", column)
+    if pa.types.is_floating(column.type):
+        with contextlib.suppress(pa.ArrowInvalid):  # As text, a large float would get an exponent.
+            column = column.cast(pa.int64())
     if column.type not in (TEXT, pa.large_binary()):
         try:
             is_bytes = pa.types.is_fixed_size_binary(column.type)
@@ -181,6 +198,16 @@ def _buffers(column: pa.ChunkedArray) -> list[pa.Buffer]:
     ]
 
 
+def _untyped_gaps(tables: list[pa.Table]) -> Iterator[pa.Table]:
+    """A column of nothing but gaps has whichever type pandas gave it, so that type is dropped."""
+    filled = [[column.null_count < len(column) for column in table.columns] for table in tables]
+    somewhere = np.any(filled, axis=0)
+    for table, its in zip(tables, filled, strict=True):
+        for at in np.flatnonzero(somewhere & ~np.array(its)).tolist():
+            table = table.set_column(at, table.column_names[at], pa.nulls(len(table)))
+        yield table
+
+
 def _unpacked(frame: Any) -> list[Batch]:
     order = np.lexsort((frame["step"], frame["turn"])).tolist()
     parcels = _buffers(pa.chunked_array(frame["parcel"]))
@@ -193,7 +220,7 @@ def _unpacked(frame: Any) -> list[Batch]:
         for number, unit in json.loads(table.schema.metadata[b"units"]).items()
     }
     try:
-        table = pa.concat_tables(tables, promote_options="permissive")
+        table = pa.concat_tables(_untyped_gaps(tables), promote_options="permissive")
     except pa.ArrowException as error:
         raise InputError(
             f"a column changes its type from one part to another ({shown(str(error))}). Give "

@@ -118,7 +118,7 @@ class ClusterSearch(Search):
         self, lines: Sequence[Line], later: Sequence[Resident] = ()
     ) -> AbstractContextManager[Iterator[Any]]:
         """The tag and the answer of each job. Spare workers build what is needed `later`."""
-        dealer = Affinity(lines, self.profiles.residents, later)
+        dealer = Affinity(lines, self.profiles.residents, later, self._jobs.taken())
         return self._jobs.answers("Searching", sum(line.count for line in lines), dealer)
 
     def _answer(self, *questions: Question) -> None:
