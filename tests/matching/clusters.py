@@ -1,8 +1,13 @@
 """Dask clusters on loopback."""
 
+import os
 import time
 
+import dask
 from distributed import LocalCluster
+
+# A cluster gives up a worker that is down again when this long has passed since it was killed.
+dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"})
 
 
 def start(workers, **options):
@@ -22,3 +27,11 @@ def eventually(condition):
     while not condition() and time.monotonic() < deadline:
         time.sleep(0.05)
     return condition()
+
+
+def ready_to_kill(client):
+    """The two workers' process ids. A nanny does not replace one that dies while it starts."""
+    nannies = client.cluster.workers.values()
+    client.wait_for_workers(2, timeout=60)
+    assert eventually(lambda: all(each.process.status.name == "running" for each in nannies))
+    return client.run(os.getpid)

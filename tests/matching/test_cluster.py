@@ -8,7 +8,7 @@ import time
 import numpy as np
 import pyarrow as pa
 import pytest
-from clusters import eventually, start
+from clusters import eventually, ready_to_kill, start
 from distributed import Client
 from matching_cases import problem
 
@@ -145,9 +145,8 @@ def test_the_command_takes_a_scheduler(client, tmp_path):
 
 @pytest.mark.parametrize("score", ["js", "auto"])
 def test_a_worker_that_is_killed_mid_run_changes_nothing(client, monkeypatch, score):
-    client.wait_for_workers(2)
     left, right = crowded(400 if score == "js" else 100)
-    victims, submit, jobs = list(client.run(os.getpid).values()), _jobs.JobLoop._submit, []
+    victims, submit, jobs = list(ready_to_kill(client).values()), _jobs.JobLoop._submit, []
 
     def submit_and_kill(self, job):
         jobs.append(submit(self, job))
@@ -159,6 +158,19 @@ def test_a_worker_that_is_killed_mid_run_changes_nothing(client, monkeypatch, sc
     same(ssm.match, client, left, right, k="all", score=score)
     assert len(jobs) > 9
     assert victims[0] not in client.run(os.getpid).values()
+
+
+def test_an_answer_that_is_lost_with_its_worker_is_made_again(client, monkeypatch):
+    pids, fetched, killed = ready_to_kill(client), _jobs.JobLoop._fetched, []
+
+    def kill_and_fetch(self, job, stop):
+        if job.worker and not killed:
+            killed.append(os.kill(pids[job.worker], signal.SIGKILL))
+        return fetched(self, job, stop)
+
+    monkeypatch.setattr(_jobs.JobLoop, "_fetched", kill_and_fetch)
+    same(ssm.nearest, client, *crowded(100))
+    assert killed
 
 
 def test_workers_in_this_process_do_not_deadlock():

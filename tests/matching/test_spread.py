@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from clusters import eventually, start
+from clusters import eventually, ready_to_kill, start
 from distributed import Client, Event, get_client
 
 import ssm_rs as ssm
@@ -355,7 +355,7 @@ def test_a_task_that_holds_a_worker_may_call(client, model):
     def link(*sides):
         return ssm.match(*sides, score=model, client=get_client()).pairs
 
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=60)
     assert client.submit(link, *logs()).result(60) == ssm.match(*logs(), score=model).pairs
 
 
@@ -369,7 +369,7 @@ def pause_at(fraction):
 @pytest.fixture
 def behind_a_pause(client):
     """Two logs, of which the left one waits for a task on a paused worker."""
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=60)
     (address, worker), (left, right) = min(client.cluster.scheduler.workers.items()), logs()
     paused = Event("paused", client)
     first = client.submit(lambda: Event("paused").wait(), workers=[address], pure=False)
@@ -416,8 +416,7 @@ def test_the_command_has_the_workers_read(client, tmp_path):
 def test_a_worker_that_is_killed_at_any_stage_changes_nothing(client, tmp_path, monkeypatch, stage):
     """The stages are reading, sampling, summarising, building a band and searching it."""
     monkeypatch.setattr(_search, "EXACT_PAIRS", 5)
-    client.wait_for_workers(2)
-    pids, submit, seen = client.run(os.getpid), _jobs.JobLoop.submit, []
+    pids, submit, seen = ready_to_kill(client), _jobs.JobLoop.submit, []
 
     def submit_and_kill(self, function, *arguments, **options):
         future = submit(self, function, *arguments, **options)
@@ -429,6 +428,6 @@ def test_a_worker_that_is_killed_at_any_stage_changes_nothing(client, tmp_path, 
 
     monkeypatch.setattr(_jobs.JobLoop, "submit", submit_and_kill)
     same(client, *written(logs(), tmp_path))
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=60)
     assert set(client.run(os.getpid).values()) != set(pids.values())
     assert eventually(lambda: not client.cluster.scheduler.tasks)

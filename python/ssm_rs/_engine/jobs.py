@@ -22,6 +22,8 @@ from ssm_rs._engine.workers import Worker, Workers
 
 _ATTEMPTS = 5
 _POLL_SECONDS = 0.1
+# An answer is first awaited for so long, and then twice as long each time.
+_FETCH_SECONDS = 2
 # How long a call that ends waits for its thread.
 _CLEANUP_SECONDS = 0.25
 
@@ -266,10 +268,23 @@ class JobLoop:
                 del running[job]
                 try:
                     if not job.stays or job.future.status != "finished":
-                        answer, job.future = job.future.result(), None
+                        answer, job.future = self._fetched(job, stop), None
                         deliver((job, answer))
                 except (Exception, CancelledError) as error:
                     retry(job, error)
+
+    def _fetched(self, job: Job, stop: threading.Event) -> Any:
+        """A job's answer. If its worker was lost with that, Dask would wait for it for good."""
+        seconds = _FETCH_SECONDS
+        while True:
+            try:
+                return job.future.result(seconds)
+            except TimeoutError:
+                present = self.workers.present(stop, afresh=True)
+                is_gone = job.worker is not None and job.worker not in present
+                if is_gone or stop.is_set() or job.future.status == "error":
+                    raise
+                seconds *= 2
 
     def _submit(self, job: Job) -> Any:
         # Dask neither moves the result of an actor's task nor spills it to disk.
