@@ -19,7 +19,11 @@ const DISTRUST: f64 = 14.0;
 
 /// There are at most so many rounds, and fewer once the probabilities move by less than this share.
 const ROUNDS: usize = 60;
-const SETTLED: f64 = 3e-4;
+const SETTLED: f64 = 1e-4;
+
+/// From so many candidates on, this larger share ends the rounds. The rest would be much of the
+/// time of an update, and move about one link in a thousand.
+const MANY: (usize, f64) = (1 << 15, 3e-4);
 
 /// The steps of belief propagation in each round.
 const PROPAGATIONS: usize = 3;
@@ -84,6 +88,11 @@ impl Problem<'_> {
         let mut strata = self.strata(probabilities)?;
         let mut partners = Partners::new(self)?;
         let mut weights = filled(0.0, self.ends.len())?;
+        let settled = if self.ends.len() < MANY.0 {
+            SETTLED
+        } else {
+            MANY.1
+        };
         for _ in 0..ROUNDS {
             let alone = partners.count(probabilities);
             for (stratum, [left, right]) in strata.iter_mut().zip(&alone) {
@@ -102,7 +111,7 @@ impl Problem<'_> {
                 stratum.believe(probabilities);
                 stratum.refit();
             }
-            if moved <= SETTLED * (probabilities.iter().sum::<f64>() + 1.0) {
+            if moved <= settled * (probabilities.iter().sum::<f64>() + 1.0) {
                 break;
             }
         }

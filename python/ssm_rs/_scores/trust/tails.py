@@ -19,12 +19,8 @@ from ssm_rs._scores.trust.neighbours import Lists
 # The length of the lists. Their first places may hold a partner and its twin, and are left out.
 TOP, _SKIPPED = 12, 2
 
-# A full list shows so many gaps.
-_GAPS = TOP - _SKIPPED - 1
-
-# Few lists show little of how tails differ. The prior is worth so many lists, and says that all
-# ranks are alike and that a sequence's own gaps count as much as everyone's.
-_PRIOR_LISTS = TOP
+# A sequence's scale is the mean of its own estimate and everyone's, when its list is full.
+_POOLED_GAPS = TOP - _SKIPPED - 1
 
 # Where all strangers tie, a lead of this size counts as one unit.
 LEAST_SCALE = 0.02
@@ -38,7 +34,7 @@ class Tails:
         level: The mean closeness in the list.
         standing: The standing at that level.
         scale: The closeness that adds 1 to the standing.
-        pooled_scale: The plain mean of all sequences' gaps.
+        pooled_scale: The same, over all sequences.
     """
 
     level: Floats
@@ -50,43 +46,22 @@ class Tails:
 def tails_of(lists: Lists, rivals: ArrayLike) -> Tails:
     """The tails that `lists` show, each of which was chosen from so many `rivals`."""
     size = len(lists.others)
-    counted, sums, log_ranks, gaps, squares = np.zeros((5, size))
-    by_rank = np.zeros((2, _GAPS))  # the sum of the gaps at each rank, and their number
+    counted, sums, log_ranks, gaps = np.zeros((4, size))
     for rank in range(_SKIPPED + 1, min(TOP, lists.others.shape[1]) + 1):
         present, closeness = lists.others[:, rank - 1] >= 0, lists.closeness[:, rank - 1]
         counted += present
         sums += np.where(present, closeness, 0)
         log_ranks += present * np.log(rank - 0.5)
         if rank > _SKIPPED + 1:
-            before = lists.closeness[:, rank - 2]
-            gap = (rank - 1) * np.subtract(before, closeness, np.zeros(size), where=present)
-            gaps += gap
-            squares += gap**2
-            by_rank[:, rank - _SKIPPED - 2] = gap.sum(), present.sum()
+            gap = np.subtract(
+                lists.closeness[:, rank - 2], closeness, np.zeros(size), where=present
+            )
+            gaps += (rank - 1) * gap
     spans = np.maximum(counted - 1, 0)
-    mean = max(float(gaps.sum() / max(spans.sum(), 1)), LEAST_SCALE)
-    # An exponential gap varies as much as its mean, so the ranks weigh by their inverse squares.
-    # Then a few look-alikes, which widen the first gaps only, do not set the scale.
-    means = (by_rank[0] + _PRIOR_LISTS * mean) / (by_rank[1] + _PRIOR_LISTS)
-    typical = max(float((1 / means).sum() / (1 / means**2).sum()), LEAST_SCALE)
-    trust = _credibility(gaps[spans == _GAPS], squares[spans == _GAPS])
-    own, others = trust * gaps / mean, (1 - trust) * _GAPS
-    scale = typical * (own + others) / (trust * spans + others)
+    pooled = max(float(gaps.sum() / max(spans.sum(), 1)), LEAST_SCALE)
+    scale = (gaps + _POOLED_GAPS * pooled) / (spans + _POOLED_GAPS)
     with np.errstate(invalid="ignore", divide="ignore"):
-        return Tails(sums / counted, np.log(rivals) - log_ranks / counted, scale, mean)
-
-
-def _credibility(sums: Floats, squares: Floats) -> float:
-    """How far a full list's own scale counts beside everyone's, given the sums of its gaps.
-
-    That is the share of the variance among the lists' mean gaps that the scatter of the gaps within
-    each does not explain: the credibility factor of Bühlmann (1967).
-    """
-    count, found = len(sums), 0.0
-    if count > 1 and (among := float(np.var(sums / _GAPS, ddof=1))) > 0:
-        within = float(np.mean(squares - sums**2 / _GAPS)) / (_GAPS - 1)
-        found = min(max(1 - within / _GAPS / among, 0), 1)
-    return (count * found + _PRIOR_LISTS / 2) / (count + _PRIOR_LISTS)
+        return Tails(sums / counted, np.log(rivals) - log_ranks / counted, scale, pooled)
 
 
 def standings(closeness: Floats, ends: Sequence[tuple[Tails, Integers]]) -> Floats:
