@@ -28,6 +28,7 @@ __all__ = [
     "group_rows",
     "json_cells",
     "json_keys",
+    "judge",
     "offer_lists",
     "parse_numbers",
     "processors",
