@@ -11,6 +11,7 @@ pub mod error;
 pub mod exhaustive;
 pub mod ingest;
 pub mod model;
+pub mod neighbours;
 pub mod profile;
 #[cfg(feature = "python")]
 mod python;

@@ -1,8 +1,8 @@
 //! Groups short dense vectors around centres, so that a search need look at only a few groups. This
 //! is the inverted file of Jégou, Douze and Schmid (2011), with spherical k-means.
 
-use super::lists::{NONE, Neighbour, offer};
 use crate::error::Result;
+use crate::neighbours::{NONE, Neighbour, offer};
 use crate::run::{Run, ranges};
 use crate::simd::{Row64, dot_rows};
 

@@ -7,10 +7,10 @@
 
 use super::cells::{COPIES, Cells, Dense, peak, rounded};
 use super::evidence::{Weights, weighted};
-use super::lists::{NONE, Neighbour, offer};
 use super::postings::{Posting, Postings};
 use super::profiles::{Profile, Profiles, Terms};
 use crate::error::{Result, filled};
+use crate::neighbours::{NONE, Neighbour, offer};
 use crate::run::{Run, ranges};
 use crate::simd::{Row64, dot_rows};
 

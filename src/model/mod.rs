@@ -17,7 +17,6 @@ mod cells;
 pub mod channels;
 pub mod evidence;
 mod index;
-pub mod lists;
 pub mod neighbours;
 mod postings;
 pub mod profiles;

@@ -4,10 +4,10 @@ use std::sync::{Arc, Mutex};
 
 use super::evidence::{Pairing, Weights};
 use super::index::Index;
-use super::lists::{Lists, offer};
 use super::profiles::Profiles;
 use super::sweep::Sweep;
 use crate::error::{Result, ensure};
+use crate::neighbours::{Neighbours, offer};
 use crate::run::{Run, lock};
 
 /// The sequences of one side, grouped by block, in which others look for partners.
@@ -94,7 +94,7 @@ impl Catalogue {
         blocks: &[i64],
         [top, back]: [usize; 2],
         run: &Run,
-    ) -> Result<[Lists; 2]> {
+    ) -> Result<[Neighbours; 2]> {
         let pairing = self.pairing(profiles);
         pairing.check()?;
         ensure(
@@ -116,8 +116,8 @@ impl Catalogue {
             |(places, part): &(&Vec<u32>, &Part)| places.len() as u64 * part.members.len() as u64;
         run.expect(searches.iter().map(pairs).sum());
         let lists = Mutex::new([
-            Lists::new(rows.len(), top)?,
-            Lists::new(self.profiles.sequences(), back)?,
+            Neighbours::new(rows.len(), top)?,
+            Neighbours::new(self.profiles.sequences(), back)?,
         ]);
         run.each(searches, |(places, part)| {
             let columns = &part.members;
@@ -196,16 +196,16 @@ fn exactly(
     columns: &[u32],
     [top, back]: [usize; 2],
     run: &Run,
-) -> Result<[Lists; 2]> {
+) -> Result<[Neighbours; 2]> {
     let sweep = Sweep::new(pairing, rows.len(), columns, run)?;
-    let mut forward = Lists::new(rows.len(), top)?;
+    let mut forward = Neighbours::new(rows.len(), top)?;
     let size = rows.len().div_ceil(2 * run.threads()).max(16);
     let pieces = rows
         .chunks(size)
         .zip(forward.neighbours.chunks_mut(size * top));
-    let backward = Mutex::new(Lists::new(columns.len(), back)?);
+    let backward = Mutex::new(Neighbours::new(columns.len(), back)?);
     run.each(pieces.collect(), |(rows, lists)| {
-        let mut own = Lists::new(columns.len(), back)?;
+        let mut own = Neighbours::new(columns.len(), back)?;
         let mut needed = vec![if back > 0 { f32::MIN } else { f32::INFINITY }; columns.len()];
         sweep.visit(rows, run, |at, evidence| {
             let (row, list, mut least) = (rows[at], &mut lists[at * top..][..top], f32::MIN);
@@ -242,10 +242,10 @@ fn through_index(
     columns: &[u32],
     [top, back]: [usize; 2],
     run: &Run,
-) -> Result<[Lists; 2]> {
+) -> Result<[Neighbours; 2]> {
     let (mut forward, mut backward) = (
-        Lists::new(rows.len(), top)?,
-        Lists::new(columns.len(), back)?,
+        Neighbours::new(rows.len(), top)?,
+        Neighbours::new(columns.len(), back)?,
     );
     let size = rows.len().div_ceil(8 * run.threads()).max(64);
     let pieces = rows

@@ -13,10 +13,10 @@ use super::scorer::Scorer;
 use super::summaries::Profiles;
 use crate::error::{Result, ensure, filled};
 use crate::model::evidence::{Probe, Weights};
-use crate::model::lists::{Lists, NONE, offer};
 use crate::model::neighbours;
 use crate::model::score::{ModelScore, score_of};
 use crate::model::weights::{Examples, Ridge};
+use crate::neighbours::{NONE, Neighbours, offer};
 use crate::search::Edge;
 
 type Column<'py, T> = Bound<'py, PyArray1<T>>;
@@ -24,7 +24,7 @@ type Column<'py, T> = Bound<'py, PyArray1<T>>;
 /// The positions and the evidence in some lists, end to end. Free places hold −1 and −∞.
 type ListArrays<'py> = (Column<'py, i32>, Column<'py, f32>);
 
-fn list_arrays<'py>(py: Python<'py>, lists: Lists) -> ListArrays<'py> {
+fn list_arrays<'py>(py: Python<'py>, lists: Neighbours) -> ListArrays<'py> {
     let position = |&neighbour: &(f32, u32)| {
         if neighbour == NONE {
             -1

@@ -1,6 +1,7 @@
 //! Each sequence's few best partners.
 
 use crate::error::{Result, filled};
+use crate::run::Run;
 
 /// A partner's evidence and its position. Of two with equal evidence, the earlier is the better.
 pub type Neighbour = (f32, u32);
@@ -8,13 +9,14 @@ pub type Neighbour = (f32, u32);
 /// What fills a list that is not full.
 pub const NONE: Neighbour = (f32::NEG_INFINITY, u32::MAX);
 
-/// Lists of one length, end to end, each with its best neighbour first.
-pub struct Lists {
+/// One list for each of some sequences, end to end, each with its best neighbour first.
+#[derive(Debug, Clone)]
+pub struct Neighbours {
     pub top: usize,
     pub neighbours: Vec<Neighbour>,
 }
 
-impl Lists {
+impl Neighbours {
     /// So many empty lists.
     pub fn new(count: usize, top: usize) -> Result<Self> {
         Ok(Self {
@@ -39,6 +41,18 @@ impl Lists {
             neighbour,
         )
     }
+}
+
+/// The searches that the estimate of trust needs of a score. Larger evidence is closer.
+pub trait Neighbourhood {
+    /// Whether a list may lack some of the closest.
+    fn is_approximate(&self) -> bool;
+
+    /// The lists of the left sequences among the right ones, and the other way round.
+    fn across(&self, top: usize, run: &Run) -> Result<[Neighbours; 2]>;
+
+    /// The lists of some rising `rows` of the left (0) or right (1) side, among the rest of it.
+    fn within(&self, side: usize, rows: &[u32], top: usize, run: &Run) -> Result<Neighbours>;
 }
 
 /// Puts `new` in its place in `list`, unless it is there already or too weak. Returns the evidence
