@@ -1,6 +1,7 @@
 """Statistical sequence matching: find which sequences of two databases share a source."""
 
 from ssm_rs import distributions, theory
+from ssm_rs._auditing.call import Audit, audit
 from ssm_rs._base.errors import InputError, MatchWarning
 from ssm_rs._core import __version__
 from ssm_rs._data.database import Database
@@ -8,7 +9,6 @@ from ssm_rs._data.read import read
 from ssm_rs._linking.entities import Entities
 from ssm_rs._linking.linker import Changes, Linker
 from ssm_rs._linking.resolving import resolve
-from ssm_rs._matching.audit import Audit, audit
 from ssm_rs._matching.calls import fixed_test, match, nearest, scores
 from ssm_rs._matching.exhaustive import exhaustive_test
 from ssm_rs._matching.fitting import fit

@@ -14,13 +14,14 @@ from typing import Any
 # The module in a release -> the name in it -> "module:name" today. All are under `ssm_rs`, and
 # a target with no module is a public name.
 MOVED: dict[str, dict[str, str]] = {
-    "_audit": {"Band": "_results.exposure:Band", "audit": ":audit"},
+    "_audit": {"Band": "_auditing.exposure:Band", "audit": ":audit"},
     "_errors": {
         "MissingExtraError": "_base.errors:MissingExtraError",
         "NoRowsError": "_base.errors:NoRowsError",
     },
     "_exhaustive": {"exhaustive_test": ":exhaustive_test"},
     "_matching": {name: f":{name}" for name in ("fixed_test", "match", "nearest", "scores")},
+    "_matching.audit": {"audit": ":audit"},
     "_model": {},
     "_model.continuous": {
         "Empirical": "_problems.continuous:Empirical",
@@ -31,6 +32,7 @@ MOVED: dict[str, dict[str, str]] = {
         "Evidence": "_scores.evidence:Evidence",
         "ValueRange": "_scores.evidence:ValueRange",
     },
+    "_results.exposure": {name: f"_auditing.exposure:{name}" for name in ("Band", "ColumnShares")},
     "_results.pairs": {"Confidence": "_engine.pairs:Confidence", "Pairs": "_engine.pairs:Pairs"},
 }
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from ssm_rs._auditing.call import audit, exposure
 from ssm_rs._cli.help import SectionedCommand
 from ssm_rs._cli.inputs import load_one, single_options
 from ssm_rs._cli.output import (
@@ -18,7 +19,6 @@ from ssm_rs._cli.output import (
 from ssm_rs._cli.record import write_record
 from ssm_rs._cli.running import chosen_score, score_kind, score_options, threads_option
 from ssm_rs._cli.terminal import busy, say, wants_progress
-from ssm_rs._matching.audit import audit, exposure
 from ssm_rs._results.display import describe
 
 

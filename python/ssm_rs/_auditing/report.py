@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import os
 
+from ssm_rs._auditing.exposure import Exposure
 from ssm_rs._base.atomic import atomic_write
 from ssm_rs._base.checks import checked_path
 from ssm_rs._base.runner import Runner
 from ssm_rs._results import display
 from ssm_rs._results.evaluate import judge
 from ssm_rs._results.explain import Explainer
-from ssm_rs._results.exposure import Exposure
 from ssm_rs._results.report import links
 from ssm_rs._results.report.markup import aside, definitions, figures, notes
 from ssm_rs._results.report.page import framed

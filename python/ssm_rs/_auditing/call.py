@@ -10,6 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ssm_rs._auditing import attacks
+from ssm_rs._auditing.exposure import Band, Breakdown, ColumnShares, Exposure
+from ssm_rs._auditing.split import split_as_releases, split_in_halves
 from ssm_rs._base.errors import warn
 from ssm_rs._base.runner import Progress, Runner
 from ssm_rs._data.align import align
@@ -18,10 +21,7 @@ from ssm_rs._data.contents import Contents
 from ssm_rs._data.database import Database, contents
 from ssm_rs._data.names import is_owner_name
 from ssm_rs._data.symbols import shown
-from ssm_rs._matching import audit_attacks as attacks
-from ssm_rs._matching.audit_split import split_as_releases, split_in_halves
 from ssm_rs._matching.calls import match
-from ssm_rs._results.exposure import Band, Breakdown, ColumnShares, Exposure
 from ssm_rs._results.matches import Matches, summary
 from ssm_rs._results.record import Result
 from ssm_rs._scores.named import ScoreOption
@@ -83,7 +83,7 @@ class Audit(Band):
         self, path: str | os.PathLike[str], *, threads: int | None = None, progress: Progress = None
     ) -> None:
         """Write one self-contained HTML page on the outcome and the most exposed sequences."""
-        from ssm_rs._results.report.audit import write_audit
+        from ssm_rs._auditing.report import write_audit
 
         write_audit(exposure(self), path, Runner(threads, progress))
 

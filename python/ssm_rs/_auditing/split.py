@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from ssm_rs._base.errors import InputError
 from ssm_rs._data.arrays import Integers, Samples
+from ssm_rs._data.columns import as_numbers
 from ssm_rs._data.contents import Contents
 from ssm_rs._data.database import Database, database_of
 from ssm_rs._data.events import NO_TIME, Column, Events, NumberColumn, Times
 from ssm_rs._data.names import is_time_name, name_key
 from ssm_rs._data.ragged import offsets_of
 from ssm_rs._data.symbols import listed, shown
-from ssm_rs._scores.model.reading import numbers_of
 
 Mask = NDArray[np.bool_]
 
@@ -202,7 +202,7 @@ def _counts_time(column: Column, owners_per_value: float) -> bool:
 def _values(column: Column) -> NDArray[np.float64]:
     """Each row's number, or else the code of its symbol. A gap is NaN."""
     if isinstance(column, NumberColumn) or column.kind == "whole":
-        return numbers_of(column)
+        return as_numbers(column).values
     return np.where(column.codes < len(column.symbols), column.codes.astype(np.float64), np.nan)
 
 

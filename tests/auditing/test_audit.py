@@ -5,9 +5,9 @@ import pyarrow as pa
 import pytest
 
 import ssm_rs as ssm
+from ssm_rs._auditing import attacks
+from ssm_rs._auditing.split import split_as_releases
 from ssm_rs._data.database import contents
-from ssm_rs._matching import audit_attacks
-from ssm_rs._matching.audit_split import split_as_releases
 
 
 def people(lengths, concentration=1.0, seed=0):
@@ -212,7 +212,7 @@ def test_a_habit_of_the_hour_is_hidden_by_dates():
 
 
 def test_a_given_model_is_tried_by_column_on_a_sample(monkeypatch):
-    monkeypatch.setattr(audit_attacks, "_SAMPLE", 25)
+    monkeypatch.setattr(attacks, "_SAMPLE", 25)
     model = ssm.fit(*(table(item=favourites(seed), till=noise(seed)) for seed in (1, 2)))
     outcome = ssm.audit(table(till=noise(), item=favourites()), score=model)
     assert (outcome.matches.score, outcome.sequences) == (model, 40)
