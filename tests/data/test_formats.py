@@ -18,7 +18,6 @@ from pyarrow import feather, parquet
 
 import ssm_rs as ssm
 from ssm_rs._data.database import contents
-from ssm_rs._data.read import read_id_pairs
 
 from_frame = ssm.Database.from_frame
 
@@ -262,13 +261,3 @@ def test_a_workbook_that_cannot_be_held_or_opened_is_refused(tmp_path, write, mo
     monkeypatch.setitem(sys.modules, "python_calamine", None)
     with pytest.raises(ssm.InputError, match=r"pip install \"\.\[xlsx\]\""):
         ssm.read(workbook(tmp_path / "book.xlsx", {}))
-
-
-def test_pairs_of_ids_come_from_any_table(write):
-    assert read_id_pairs(write("left_id,right_id,score\n007,1.0,3\n")) == [("007", "1.0")]
-    assert read_id_pairs(write("right_id;left_id\nb;a\n")) == [("a", "b")]
-    assert read_id_pairs(write("ann,R1\nbob,R2\n")) == [("ann", "R1"), ("bob", "R2")]
-    assert read_id_pairs(write("left_id,right_id\n")) == []
-    assert read_id_pairs(TABLE.slice(0, 1)) == [(10, "x")]
-    with pytest.raises(ssm.InputError, match="two columns"):
-        read_id_pairs(TABLE.select([0]))

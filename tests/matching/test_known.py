@@ -148,12 +148,6 @@ def test_the_first_line_of_a_file_is_a_pair_if_it_holds_ids(tmp_path, header):
     assert sorted(links) == [("a", "q"), ("b", "p")]
 
 
-def test_answers_under_another_name_get_a_warning():
-    known = table([("a", "p")], [("b", "r")]).rename(columns={"match": "same"})
-    with pytest.warns(ssm.MatchWarning, match="'same' holds yes or no"):
-        ssm.match(LEFT, RIGHT, k=2, score="js", known=known)
-
-
 def test_fit_learns_what_match_learns():
     sides, known = counts(40, 30), [(i, i) for i in range(9)]
     model = ssm.fit(*sides, known=known[::-1])

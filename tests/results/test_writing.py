@@ -4,14 +4,18 @@ import errno
 import os
 import subprocess
 import sys
+import uuid
 from types import SimpleNamespace
 
+import openpyxl
+import pyarrow as pa
 import pytest
 from click.testing import CliRunner
 
 import ssm_rs as ssm
 from ssm_rs._base import atomic
 from ssm_rs._cli import main
+from ssm_rs._results.write import write_table
 
 HALF_WRITTEN = """
 import sys
@@ -96,3 +100,28 @@ def test_a_full_disk_is_one_line_and_status_2(tmp_path, name):
     done = CliRunner().invoke(main, list(map(str, arguments)))
     assert done.exit_code == 2
     assert done.stderr.splitlines()[-1].endswith("No space left on device")
+
+
+def test_every_text_and_id_stays_text_in_a_workbook(tmp_path):
+    texts = ["=1+1", "http://example.invalid", "<r>x</r>", "{=A1}", None]
+    table = pa.table(
+        {
+            "=source": pa.array(texts, pa.large_string()),
+            "id": [1, 2, 3, 4, 5],
+            "card": [10**18 + n for n in range(5)],
+            "token": [uuid.UUID(int=n) for n in range(5)],
+            "entity": [1, 2, 3, 4, 5],
+        }
+    )
+    write_table(table, tmp_path / "entities.xlsx")
+    sheet = openpyxl.load_workbook(tmp_path / "entities.xlsx").active
+    assert not any(cell.data_type == "f" or cell.hyperlink for row in sheet for cell in row)
+    first, ids, cards, tokens, entities = sheet.iter_cols(values_only=True)
+    assert (first, ids[1], entities[1]) == (("=source", *texts), "1", 1)
+    assert cards[1:] == tuple(str(10**18 + n) for n in range(5))
+    assert tokens[2] == str(uuid.UUID(int=1))
+
+
+def test_csv_quotes_names_and_leaves_gaps_empty(tmp_path):
+    write_table(pa.table({'a,"b"': [uuid.UUID(int=1), None], "n": [1, 2]}), tmp_path / "t.csv")
+    assert (tmp_path / "t.csv").read_text().splitlines()[::2] == ['"a,""b""",n', ",2"]

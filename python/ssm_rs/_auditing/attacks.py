@@ -15,9 +15,9 @@ from ssm_rs._data.align import Sides, align
 from ssm_rs._data.arrays import Floats, Integers
 from ssm_rs._data.database import contents, database_of, from_events
 from ssm_rs._data.events import NO_TIME, Events, Times
+from ssm_rs._data.ids import IdIndex
 from ssm_rs._data.pairing import conformed
 from ssm_rs._engine.pairs import Pairs
-from ssm_rs._results.evaluate import IdIndex
 from ssm_rs._scores.model.model import Model, model_of, parameters_of
 from ssm_rs._scores.model.views import View
 from ssm_rs._scores.recipes import recipe_for

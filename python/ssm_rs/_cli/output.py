@@ -14,8 +14,8 @@ from ssm_rs._base.atomic import check_writable
 from ssm_rs._base.errors import InputError
 from ssm_rs._cli.record import start_clock, write_record
 from ssm_rs._cli.terminal import print_table, say, wants_progress
+from ssm_rs._data.id_pairs import read_pairs
 from ssm_rs._results import display
-from ssm_rs._results.evaluate import true_pairs
 from ssm_rs._results.matches import Matches, summary
 from ssm_rs._results.text import aligned
 
@@ -56,7 +56,7 @@ def output_options(function: Callable[..., None]) -> Callable[..., None]:
     def checked(**options: Any) -> None:
         prepare(options)
         if options["truth"] is not None:
-            options["truth"] = true_pairs(options["truth"])
+            options["truth"] = read_pairs(options["truth"], "truth")
         function(**options)
 
     return output_option(_truth_option(report_option(record_option(checked))))

@@ -15,7 +15,6 @@ from ssm_rs._cli.output import deliver, output_option, prepare
 from ssm_rs._cli.running import Command, Number, threads_option
 from ssm_rs._cli.terminal import busy, say, wants_progress
 from ssm_rs._data.database import Database
-from ssm_rs._linking.inputs import named_columns
 from ssm_rs._linking.linker import Changes, Linker
 from ssm_rs._matching.calls import DEFAULT_FDR
 from ssm_rs._results.matches import Matches, summary
@@ -60,14 +59,15 @@ def command(**options: Any) -> None:
       ssm-rs update links.state --model shoppers.model --left march.csv --right june.csv
       ssm-rs update links.state --right today.csv -o changes.csv --links links.csv
     """
-    from ssm_rs._results.write import writer_for  # loads PyArrow
+    from ssm_rs._data.side_tables import forgotten_ids  # loads PyArrow
+    from ssm_rs._results.write import writer_for
 
     prepare(options)
     if options["links"] is not None:
         writer_for(options["links"])
     with alone(path := options["state"], wait=True):
         is_new, linker = not os.path.exists(path), _opened(options)
-        forgotten = None if options["forget"] is None else _forgotten(options["forget"])
+        forgotten = None if options["forget"] is None else forgotten_ids(options["forget"])
         left, right = (_read(side, options, linker.score) for side in _SIDES)
         changes = linker.update(left, right)
         if forgotten is not None:
@@ -117,20 +117,6 @@ def _read(side: str, options: Mapping[str, Any], model: Model) -> Database | Non
     except NoRowsError:
         say(f"Read {options[side]}: no rows")
         return None
-
-
-def _forgotten(path: str) -> list[list[Any]]:
-    """The left and the right ids in the file."""
-    columns = named_columns(path, "left_id", "right_id", "side", "id")
-    if "side" in columns and "id" in columns:
-        sides = [str(side).lower() for side in columns["side"]]
-        if not set(sides) <= set(_SIDES):
-            raise InputError(f"{path}: every side must be 'left' or 'right'")
-        rows = list(zip(sides, columns["id"], strict=True))
-        columns = {f"{side}_id": [id_ for its, id_ in rows if its == side] for side in _SIDES}
-    if not columns.keys() & {"left_id", "right_id"}:
-        raise InputError(f"{path}: --forget needs a column left_id or right_id, or side and id")
-    return [[id_ for id_ in columns.get(f"{side}_id", ()) if id_ is not None] for side in _SIDES]
 
 
 def _net(first: Changes, second: Changes) -> Changes:

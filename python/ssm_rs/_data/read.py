@@ -92,14 +92,3 @@ def read_table(source: Any, options: Options, kind: Kind | None) -> Database:
         return frame_database(source, options, kind)
     with open_source(checked_path(source), options) as file:
         return file.load(kind)
-
-
-def read_id_pairs(source: Any) -> list[tuple[Any, Any]]:
-    """The pairs of ids in the first two columns of a file or a frame."""
-    from ssm_rs._data.source import id_pairs, open_source
-    from ssm_rs._data.tables.columnar import open_frame
-
-    if not isinstance(source, str | os.PathLike):
-        return id_pairs(open_frame(source))
-    with open_source(checked_path(source), Options()) as file, file.table() as table:
-        return id_pairs(table)

@@ -2,9 +2,8 @@
 
 import contextlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 from ssm_rs._base.errors import InputError, logger
 from ssm_rs._data import saved
@@ -13,11 +12,7 @@ from ssm_rs._data.arrays import Kind
 from ssm_rs._data.convert import as_asked
 from ssm_rs._data.database import Database, database_of
 from ssm_rs._data.ingest.build import build
-from ssm_rs._data.ingest.cells import Gaps
-from ssm_rs._data.ingest.numbering import as_labels
-from ssm_rs._data.names import name_key
 from ssm_rs._data.options import Options
-from ssm_rs._data.symbols import listed
 from ssm_rs._data.tables.files import find_parts, is_pattern, rereadable
 from ssm_rs._data.tables.formats import open_table
 from ssm_rs._data.tables.table import Table
@@ -72,28 +67,6 @@ def plain_files(path: str) -> list[str]:
                 if file.read(2) != b"PK" and not saved.is_saved(files[0]):
                     return files
     return []
-
-
-def id_columns(table: Table, besides: Sequence[int] = ()) -> list[int]:
-    """The columns `left_id` and `right_id` of a table, or else its first two."""
-    keys = list(map(name_key, table.names))
-    columns = [column for column in range(len(keys)) if column not in {*table.spare, *besides}][:2]
-    if "leftid" in keys and "rightid" in keys:
-        columns = [keys.index("leftid"), keys.index("rightid")]
-    if len(columns) < 2:
-        raise InputError(f"pairs need two columns of ids, but there is only {listed(table.names)}")
-    return columns
-
-
-def id_pairs(table: Table) -> list[tuple[Any, Any]]:
-    """The rows of a table's `id_columns`."""
-    columns = id_columns(table)
-    names = [table.names[column] for column in columns]
-    gaps, pairs = Gaps(names, "drop"), list[tuple[Any, Any]]()
-    for batch in map(gaps.without, table.batches(columns)):
-        pairs += zip(*map(as_labels, names, batch.columns), strict=True)
-    gaps.report("the pairs")
-    return pairs
 
 
 @contextlib.contextmanager

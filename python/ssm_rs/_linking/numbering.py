@@ -10,15 +10,17 @@ import numpy as np
 
 from ssm_rs._base.errors import InputError, warn
 from ssm_rs._data.arrays import Integers
+from ssm_rs._data.ids import IdIndex, id_key
 from ssm_rs._data.symbols import listed, shown
-from ssm_rs._linking.inputs import named_columns
 
-# The entity of each id of each source. Both are spelt as text, as a CSV file has them.
-Earlier = dict[str, dict[str, int]]
+# The entity of each id of each source. The sources are spelt as text.
+Earlier = dict[str, dict[Any, int]]
 
 
 def read_earlier(previous: Any, sources: Sequence[Any]) -> Earlier:
     """The numbers in the table or file of an earlier result, under the names of these `sources`."""
+    from ssm_rs._data.side_tables import named_columns  # loads PyArrow
+
     columns = named_columns(previous, "source", "id", "entity")
     if len(columns) < 3:
         raise InputError(
@@ -26,9 +28,9 @@ def read_earlier(previous: Any, sources: Sequence[Any]) -> Earlier:
         )
     earlier: Earlier = {}
     for source, id_, entity in zip(*columns.values(), strict=True):
-        if not (text := str(entity).removesuffix(".0")).isdecimal() or len(text) > 18:
+        if not (text := str(id_key(entity))).isdecimal() or len(text) > 18:
             raise InputError(f"previous has the entity {shown(entity)}, which is no whole number")
-        earlier.setdefault(str(source), {})[str(id_)] = int(text)
+        earlier.setdefault(str(source), {})[id_] = int(text)
     names = list(map(str, sources))
     if earlier and earlier.keys().isdisjoint(names):
         if len(earlier) != len(names):
@@ -51,7 +53,9 @@ def numbered(
     """
     before: list[int | None] = []
     for source, its_ids in zip(sources, ids, strict=True):
-        before += map(earlier.get(str(source), {}).get, map(str, its_ids))
+        entity_of = earlier.get(str(source), {})
+        entities = [*entity_of.values(), None]
+        before += [entities[at] for at in IdIndex(list(entity_of)).find_distinct(its_ids).tolist()]
     groups = np.unique(groups, return_inverse=True)[1]
     shared = Counter((n, g) for n, g in zip(before, groups.tolist(), strict=True) if n is not None)
     numbers, taken = np.full(groups.max() + 1, -1), set()

@@ -16,9 +16,10 @@ from ssm_rs._base.runner import Runner
 from ssm_rs._data.arrays import Floats, Integers
 from ssm_rs._data.contents import Contents
 from ssm_rs._data.events import NO_TIME, Events, NumberColumn
+from ssm_rs._data.ids import IdIndex
 from ssm_rs._data.label_json import to_json
 from ssm_rs._data.symbol_keys import symbol_keys
-from ssm_rs._data.symbols import shown, symbol_key, unite
+from ssm_rs._data.symbols import shown, symbol_key
 from ssm_rs._linking.drift import check_drift
 from ssm_rs._scores.model.parameters import Parameters
 from ssm_rs._scores.model.reading import reading_of
@@ -44,17 +45,6 @@ class Roster:
     tallies: _core.Tallies
     batches: tuple[str, ...]
     familiar: Floats
-
-    def find(self, ids: Sequence[Any]) -> Integers:
-        """The position of each of `ids`, or −1. A text file's "7" finds 7."""
-        positions = dict(zip(self.ids, range(len(self.ids)), strict=True))
-        found = np.array([positions.get(id_, -1) for id_ in ids], np.int64)
-        types = set(map(type, self.ids)) | set(map(type, ids))
-        if (found < 0).any() and (len(types) > 1 or tuple in types):
-            places = np.array(unite(self.ids, list(ids))[1])
-            respelt = (found < 0) & (places < len(self.ids)) & ~np.isin(places, found)
-            found[respelt] = places[respelt]
-        return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +94,7 @@ def as_it_is(roster: Roster) -> Step:
 
 def without(roster: Roster, ids: Sequence[Any], side: str) -> Step:
     """The side with all that it holds of these ids removed."""
-    found = roster.find(ids)
+    found = IdIndex(roster.ids).find_all(ids)
     if unknown := [id_ for id_, at in zip(ids, found.tolist(), strict=True) if at < 0]:
         warn(
             f"the {side} side has nothing to forget of {len(unknown):,} of these ids, such as "
@@ -129,7 +119,7 @@ def extended(
     """The side with the events of `batch` added."""
     name = f"the new {('left', 'right')[side]} events" + f" in {batch.name!r}" * bool(batch.name)
     events = parameters.conformed(batch.events)
-    found, batches = roster.find(batch.ids), roster.batches
+    found, batches = IdIndex(roster.ids).find_distinct(batch.ids), roster.batches
     # Without times or a file, equal batches may well be different events.
     if batch.name or batch.events.times:
         if (digest := _digest(batch.ids, replace(events, times=batch.events.times))) not in batches:

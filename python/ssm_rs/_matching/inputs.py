@@ -15,13 +15,13 @@ from ssm_rs._base.runner import Runner
 from ssm_rs._data.align import Sides, align, naming
 from ssm_rs._data.arrays import Integers, Kind
 from ssm_rs._data.database import Database, unread
+from ssm_rs._data.id_pairs import read_pairs
+from ssm_rs._data.ids import IdIndex
 from ssm_rs._data.options import Options
 from ssm_rs._data.read import read_table
 from ssm_rs._data.symbols import shown
 from ssm_rs._data.unread import is_dask_frame
 from ssm_rs._engine.jobs import jobs_of
-from ssm_rs._results.evaluate import IdIndex, is_table, listed_pairs
-from ssm_rs._results.text import counted
 from ssm_rs._scores.recipes import expected_columns, is_model, recipe_for
 from ssm_rs._scores.score import kind_needed
 from ssm_rs._scores.trust.known import Known, Positions, pair_keys
@@ -82,29 +82,11 @@ def sides_of(left: Any, right: Any, score: object, runner: Runner) -> Sides:
 def known_pairs(known: Any, sides: Sides) -> Known:
     """The argument `known` as sorted positions, so that the order of its rows has no effect."""
     indexes = IdIndex(sides.ids[0]), IdIndex(sides.ids[1])
-
-    def are_ids(left: Any, right: Any) -> bool:
-        return None not in (indexes[0].find(left), indexes[1].find(right))
-
-    if is_table(known):
-        from ssm_rs._data.verdicts import read_verdicts  # loads PyArrow
-
-        with naming("known"):
-            verdicts = read_verdicts(known, are_ids)
-    else:
-        verdicts = [(left, right, True) for left, right in listed_pairs(known, "known")]
-    if not verdicts:
+    pairs = read_pairs(known, "known", indexes)
+    if not pairs:
         warn("known holds no pair. In a column 'match', write yes or no beside those you checked")
-    left, right = (indexes[side].find_all([row[side] for row in verdicts]) for side in (0, 1))
-    present = (left >= 0) & (right >= 0)
-    if absent := [verdicts[at][:2] for at in np.flatnonzero(~present)]:
-        swapped = all(are_ids(b, a) for a, b in absent)
-        remedy = "put the left ids first" if swapped else "check that the ids are spelt alike"
-        warn(
-            f"known has {counted(len(absent), 'pair')} with an id that is not in the data, first "
-            f"{absent[0]!r:.80}. Such pairs are left out; {remedy}"
-        )
-    keys, is_true = pair_keys(left, right), np.array([row[2] for row in verdicts], bool)
+    left, right = pairs.positions(indexes, "are left out")
+    keys, present, is_true = pair_keys(left, right), (left >= 0) & (right >= 0), pairs.is_true
     found = Known(_positions(keys[present & is_true]), _positions(keys[present & ~is_true]))
     with naming("known"):
         _refuse_contradictions(found, sides)

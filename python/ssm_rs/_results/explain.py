@@ -16,8 +16,8 @@ from ssm_rs._base.pickles import Versioned
 from ssm_rs._base.runner import Runner
 from ssm_rs._data.arrays import Integers
 from ssm_rs._data.database import contents
+from ssm_rs._data.ids import IdIndex
 from ssm_rs._results import display
-from ssm_rs._results.evaluate import IdIndex
 from ssm_rs._results.record import Result
 from ssm_rs._results.text import aligned, cell, chance_text, visible
 from ssm_rs._scores.evidence import Evidence, EvidenceTable, ValueRange

@@ -5,20 +5,23 @@ import io
 import json
 import math
 import os
+import re
 from collections.abc import Callable
 from functools import partial
 from types import ModuleType
-from typing import BinaryIO, cast
+from typing import Any, BinaryIO, cast
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ssm_rs._base.atomic import atomic_write
 from ssm_rs._base.errors import InputError, import_extra, warn
+from ssm_rs._data.ids import id_key
 
 Writer = Callable[[pa.Table, BinaryIO], None]
 
 _SHEET_ROWS = 1_048_575  # below the header
+_SHEET_DIGITS = 15
 _CELL_CHARACTERS = 32_767
 
 
@@ -52,26 +55,41 @@ def write_csv(table: pa.Table, stream: BinaryIO, delimiter: str = ",") -> None:
     """Write ids exactly as they are, in quotes only if some id needs them."""
     from pyarrow import csv
 
-    table = _textual(table)
+    # Arrow would write a long float id with an exponent.
+    table = _textual(table, lambda field: _is_id(field) and pa.types.is_floating(field.type))
     texts = [column for column in table.columns if pa.types.is_string(column.type)]
     _warn_of_formulas(texts)
     delicate = rf'["\r\n,;{delimiter}]|^\s|\s$|^$'
     quote = any(pc.any(pc.match_substring_regex(text, delicate)).as_py() for text in texts)
-    stream.write(f"{delimiter.join(table.column_names)}\n".encode())
+    names = (
+        '"{}"'.format(name.replace('"', '""')) if re.search(delicate, name) else name
+        for name in table.column_names
+    )
+    stream.write(f"{delimiter.join(names)}\n".encode())
     options = csv.WriteOptions(
         include_header=False, delimiter=delimiter, quoting_style="needed" if quote else "none"
     )
     csv.write_csv(table, stream, options)
 
 
-def _textual(table: pa.Table) -> pa.Table:
-    """Turn ids that text formats have no type for (dates, decimals, bytes, UUIDs) into text."""
+def _textual(table: pa.Table, also: Callable[[pa.Field], bool] = lambda _: False) -> pa.Table:
+    """Turn what text formats have no type for (dates, decimals, bytes, UUIDs) into text."""
     plain = (pa.types.is_string, pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean)
     for index, field in enumerate(table.schema):
-        if not any(is_plain(field.type) for is_plain in plain):
-            text = [str(value) for value in table.column(index).to_pylist()]
+        if also(field) or not any(is_plain(field.type) for is_plain in plain):
+            text = list(map(_text, table.column(index).to_pylist()))
             table = table.set_column(index, field.name, pa.array(text, pa.string()))
     return table
+
+
+def _text(value: object) -> str | None:
+    if value is None:
+        return None
+    return str(id_key(value) if isinstance(value, float) else value)
+
+
+def _is_id(field: pa.Field) -> bool:
+    return field.name == "id" or bool(field.name.endswith("_id"))
 
 
 def _warn_of_formulas(columns: list[pa.ChunkedArray]) -> None:
@@ -116,7 +134,7 @@ def _write_arrow(table: pa.Table, stream: BinaryIO) -> None:
 
 
 def _write_xlsx(xlsxwriter: ModuleType, table: pa.Table, stream: BinaryIO) -> None:
-    """Ids go into text cells, whatever their type: a spreadsheet rounds numbers to 15 digits."""
+    """Text and ids go into text cells, which a spreadsheet neither runs nor rounds."""
     if len(table) > _SHEET_ROWS:
         raise InputError(
             f"a spreadsheet holds {_SHEET_ROWS:,} rows and the result has {len(table):,}: "
@@ -127,27 +145,40 @@ def _write_xlsx(xlsxwriter: ModuleType, table: pa.Table, stream: BinaryIO) -> No
     book = xlsxwriter.Workbook(buffer, {"in_memory": True})
     sheet = book.add_worksheet("matches")
     as_text = book.add_format({"num_format": "@"})
-    sheet.write_row(0, 0, table.column_names, book.add_format({"bold": True}))
+    as_name = book.add_format({"num_format": "@", "bold": True})
     sheet.freeze_panes(1, 0)
     sheet.set_column(0, table.num_columns - 1, 18)
-    for index, name in enumerate(table.column_names):
-        values = table.column(index).to_pylist()
-        if not name.endswith("_id"):
-            sheet.write_column(1, index, map(_finite, values))
+    table = _textual(table, lambda field: _is_id(field) or _has_long_integers(table, field))
+    for index, column in enumerate(table.columns):
+        _write_text(sheet, (0, index), table.column_names[index], as_name)
+        if not pa.types.is_string(column.type):
+            sheet.write_column(1, index, map(_finite, column.to_pylist()))
             continue
-        for row, text in enumerate(map(str, values), start=1):
-            if len(text) > _CELL_CHARACTERS:
-                raise InputError(
-                    f"a spreadsheet cell holds {_CELL_CHARACTERS:,} characters and the id "
-                    f"{text[:40]!r}… has {len(text):,}: write .csv or .parquet"
-                )
-            if text.startswith("<r>"):
-                # XlsxWriter would take this for its own markup and copy it in unescaped.
-                sheet.write_rich_string(row, index, text[0], text[1], text[2:], as_text)
-            else:
-                sheet.write_string(row, index, text, as_text)
+        for row, text in enumerate(column.to_pylist(), start=1):
+            if text is not None:
+                _write_text(sheet, (row, index), text, as_text)
     book.close()
     stream.write(buffer.getbuffer())
+
+
+def _has_long_integers(table: pa.Table, field: pa.Field) -> bool:
+    if not pa.types.is_integer(field.type):
+        return False
+    ends = pc.min_max(table[field.name]).as_py().values()
+    return any(abs(end or 0) >= 10**_SHEET_DIGITS for end in ends)
+
+
+def _write_text(sheet: Any, place: tuple[int, int], text: str, style: Any) -> None:
+    if len(text) > _CELL_CHARACTERS:
+        raise InputError(
+            f"a spreadsheet cell holds {_CELL_CHARACTERS:,} characters and the text "
+            f"{text[:40]!r}… has {len(text):,}: write .csv or .parquet"
+        )
+    if text.startswith("<r>"):
+        # XlsxWriter would take this for its own markup and copy it in unescaped.
+        sheet.write_rich_string(*place, text[0], text[1], text[2:], style)
+    else:
+        sheet.write_string(*place, text, style)
 
 
 _TEXT: dict[str, Writer] = {

@@ -14,10 +14,10 @@ from ssm_rs._data.arrays import Kind, Samples
 from ssm_rs._data.contents import Contents
 from ssm_rs._data.convert import as_kind
 from ssm_rs._data.database import Database, contents, database_of
+from ssm_rs._data.ids import IdIndex
 from ssm_rs._data.labels import checked_ids
 from ssm_rs._data.ragged import expanded, offsets_of
 from ssm_rs._data.symbols import shown, symbol_key, unite
-from ssm_rs._results.evaluate import IdIndex
 
 SIDES = ("left", "right")
 

@@ -185,15 +185,13 @@ class Reading:
 
     def _complete(self, batch: Batch) -> Batch:
         """Refuse or drop the rows that lack something other than what may be a gap."""
-        required = self._cells(batch, self._required)
         if self._options.missing == "drop":
-            for place, ids in enumerate(required[: len(self._roles.id)]):
+            columns = list(batch.columns)
+            for place, ids in enumerate(columns[: len(self._roles.id)]):
                 if ids.type == TEXT and (marks := is_null_mark(ids)).any():
-                    required[place] = pc.if_else(marks, None, ids)
-        kept = self.gaps.without(replace(batch, columns=required))
-        return (
-            batch if len(kept) == len(batch) else batch.filter(np.isin(batch.numbers, kept.numbers))
-        )
+                    columns[place] = pc.if_else(marks, None, ids)
+            batch = replace(batch, columns=columns)
+        return self.gaps.without(batch, map(self._place.__getitem__, self._required))
 
     def _without_words(self, batch: Batch) -> Batch:
         """Where rows may be dropped, also drop those with the likes of `n/a` for a measurement."""

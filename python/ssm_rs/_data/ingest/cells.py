@@ -1,7 +1,7 @@
 """The checks that each row must pass: nothing missing, numbers finite, counts whole."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -29,11 +29,11 @@ class Gaps:
         self._seen = self.kept = 0
         self._example = ""
 
-    def without(self, batch: Batch) -> Batch:
-        """The rows in which nothing is empty, null or NaN."""
+    def without(self, batch: Batch, places: Iterable[int]) -> Batch:
+        """The rows in which none of the columns at `places` is empty, null or NaN."""
         self._seen += len(batch)
         self.kept += len(batch)
-        found = enumerate(map(_gaps, batch.columns))
+        found = enumerate(_gaps(batch.columns[place]) for place in places)
         gaps = {place: lacking for place, lacking in found if lacking is not None}
         if not gaps:
             return batch
