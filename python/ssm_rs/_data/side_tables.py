@@ -39,16 +39,6 @@ _NO = (
     *("no", "n", "false", "f", "0", "no match", "non-match", "not a match", "different"),
     *("reject", "rejected", "wrong", "incorrect"),
 )
-    "no",
-    "n",
-    "false",
-    "f",
-    "0",
-    "no match",
-    "non-match",
-    "not a match",
-    "different",
-)
 _BLANK = ("", "?", "-", "na", "n/a", "<na>", "nan", "null", "none", "unsure", "unknown", "skip")
 _ANSWERS = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False) | dict.fromkeys(_BLANK)
 
