@@ -363,13 +363,15 @@ def weigh_features(arrays: _Examples, weights: list[float], control: Control) ->
 def propagate(
     ends: NDArray[np.uint32], count: int, weights: _Reals, rounds: int, control: Control
 ) -> _Reals: ...
+def merge_blocks(blocks: Sequence[NDArray[np.uint32]]) -> list[NDArray[np.uint32]] | None: ...
 def judge(
-    sequences: tuple[int, NDArray[np.uint32]],
-    candidates: tuple[NDArray[np.uint32], _Reals, _Reals],
-    decoys: tuple[_Reals, NDArray[np.uint32], _Reals, float],
-    probabilities: _Reals,
+    search: object,
+    lengths: Sequence[NDArray[np.uint64]],
+    blocks: Sequence[NDArray[np.uint32]] | None,
+    known: Sequence[NDArray[np.uint32]],
+    optimism: float,
     control: Control,
-) -> _Reals: ...
+) -> dict[str, Any]: ...
 def assign_pairs(
     pairs: tuple[_Ints, _Ints, _Reals], shape: tuple[int, int], k: int | None, control: Control
 ) -> tuple[_Ints, NDArray[np.bool_]]: ...

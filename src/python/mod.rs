@@ -76,6 +76,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(linking::weigh_features, module)?)?;
     module.add_function(wrap_pyfunction!(trust::propagate, module)?)?;
     module.add_function(wrap_pyfunction!(trust::judge, module)?)?;
+    module.add_function(wrap_pyfunction!(trust::merge_blocks, module)?)?;
     module.add_function(wrap_pyfunction!(linking::assign_pairs, module)?)?;
     module.add_class::<ingest::Interner>()?;
     module.add_function(wrap_pyfunction!(profile::count_cells, module)?)?;

@@ -106,7 +106,8 @@ def test_links_carry_their_scores_and_margins():
     matrix[rows, columns] = np.inf
     rival = np.minimum(matrix.min(1)[rows], matrix.min(0)[columns])
     noise = (1 / 200 + 1 / 200) / 4
-    np.testing.assert_allclose(links.margins, np.log((rival + noise) / (links.scores + noise)))
+    margins = np.log((rival + noise) / (links.scores + noise))
+    np.testing.assert_allclose(links.margins, margins, atol=1e-5)
 
 
 def test_the_number_of_matches_is_estimated():

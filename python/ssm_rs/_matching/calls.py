@@ -146,8 +146,8 @@ def _matched(
             found, _ = _assigned(rule, refitted, compared, runner, some)
             return found.left, found.right
         judged = compared.assess(refitted, runner, some)
-        links = judged.candidates.where(judged.q_values <= rule["fdr"])
-        return links.first, links.second
+        links = judged.q_values <= rule["fdr"]
+        return judged.left[links], judged.right[links]
 
     checked = None if given is None else review(given, pairs, link)
     return result("match", rule, sides, chosen, pairs, confidence, chances, recall, checked)

@@ -178,9 +178,9 @@ def _unrelated(
     search = learner.search(profiles, others, pilot.blocks)
     lengths = pilot.events[0].lengths(), pilot.events[1].lengths()
     judged = assess(lambda _: search, lengths, pilot.blocks, runner)
-    links = judged.candidates.where(judged.probabilities > 0.5)
-    if len(links.first) >= _LEAST_LINKS:
-        overlaps = search.features(links.first, links.second).mean(axis=0, dtype=float)[::2]
+    links = judged.left[judged.probabilities > 0.5], judged.right[judged.probabilities > 0.5]
+    if len(links[0]) >= _LEAST_LINKS:
+        overlaps = search.features(*links).mean(axis=0, dtype=float)[::2]
         echoes = overlaps > _LEAST_ECHO * learner.own_features[::2]
         for column in fixed:
             if not echoes[[view.columns == {column} for view in views]].any():

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ssm_rs import _core
 from ssm_rs._data.arrays import Integers
 from ssm_rs._scores.trust.neighbours import Blocks
-from ssm_rs._scores.trust.tails import TOP
 
 
 def one_block(shape: tuple[int, int]) -> Blocks:
@@ -21,19 +21,5 @@ def block_sizes(blocks: Blocks) -> tuple[Integers, Integers]:
 
 def merged(blocks: Blocks | None) -> Blocks | None:
     """The blocks, with those too small to fill a list joined together. Unchanged if none is."""
-    if blocks is None:
-        return None
-    left, right = block_sizes(blocks)
-    fewer = np.minimum(left, right)
-    small = (fewer <= TOP) & (left + right > 0)
-    if not (small & (fewer > 0)).any():
-        return blocks
-    # Small blocks are joined in turn, and the last group takes the remainder.
-    groups = int(fewer[small].sum()) // (2 * TOP)
-    numbers = np.cumsum(~small) - 1
-    if groups or small.all():
-        turns = (np.cumsum(fewer[small]) - fewer[small]) // (2 * TOP)
-        numbers[small] = np.count_nonzero(~small) + np.minimum(turns, max(groups - 1, 0))
-    else:
-        numbers[small] = np.argmin(np.where(fewer > 0, fewer, fewer.max() + 1)[~small])
-    return numbers[blocks[0]], numbers[blocks[1]]
+    joined = blocks and _core.merge_blocks([codes.astype(np.uint32) for codes in blocks])
+    return (joined[0].astype(np.int64), joined[1].astype(np.int64)) if joined else blocks

@@ -1,8 +1,8 @@
-"""Candidate links across the sides and decoys within each, with their standings."""
+"""Candidate links across the sides, with their standings."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,10 +17,6 @@ _MUTUAL = 4
 
 # Fewer rivals than this show no tail. Where neither side has so many, closeness is used as it is.
 _LEAST_RIVALS = 8
-
-# Decoys are sought from all of a side, or from so many of its sequences, or from this share.
-_DECOY_ROWS, _DECOY_SHARE = 1500, 0.01
-_LEAST_DECOY_ROWS = 250
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,45 +38,10 @@ class Candidates:
         return Candidates(**{name: values[kept] for name, values in vars(self).items()})
 
 
-@dataclass(frozen=True, eq=False)
-class Decoys:
-    """Such pairs within one side, found from its sequences `rows`. They are taken for strangers.
-
-    `drift` is by how much those sequences' strangers come closer within the side than across, in
-    units of standing and less its standard error. It is 0 where the sides are exchangeable.
-    """
-
-    side: int
-    rows: Integers
-    pairs: Candidates
-    drift: float
-
-
 def across_only(neighbourhood: Neighbourhood, blocks: Blocks) -> Candidates:
     """The candidate links."""
     lists = neighbourhood.across(TOP)
     return _candidates(lists, _tails_across(lists, blocks), np.arange(len(blocks[0])))
-
-
-def survey(neighbourhood: Neighbourhood, blocks: Blocks) -> tuple[Candidates, list[Decoys]]:
-    """The candidate links, and the decoys that the same procedure finds within each side."""
-    lists, sizes, decoys = neighbourhood.across(TOP), block_sizes(blocks), []
-    tails = _tails_across(lists, blocks)
-    with_tails = sum(tail is not None for tail in tails)
-    for side, codes in enumerate(blocks):
-        if len(codes) >= (_LEAST_RIVALS if with_tails else 2):
-            rows, own = _within(neighbourhood, side, len(codes), len(blocks[1 - side]))
-            tail = tails_of(own, sizes[side][codes] - 1)
-            if neighbourhood.is_approximate and (across := tails[side]):
-                # Lists that were filled from one end only have wider gaps, and would flatter links.
-                # Half of that difference, on a log scale, made the counts agree in simulation.
-                factor = min(across.pooled_scale / tail.pooled_scale, 1) ** 0.5
-                tail = replace(tail, scale=tail.scale * factor)
-            # A decoy is judged at as many of its ends as a candidate is.
-            ends = [tail if end < with_tails else None for end in (0, 1)]
-            pairs = _candidates((own, own), ends, rows, one_way=True)
-            decoys.append(Decoys(side, rows, pairs, _drift(tail, tails[side], rows)))
-    return _candidates(lists, tails, np.arange(len(blocks[0]))), decoys
 
 
 def _tails_across(lists: tuple[Lists, Lists], blocks: Blocks) -> list[Tails | None]:
@@ -91,34 +52,6 @@ def _tails_across(lists: tuple[Lists, Lists], blocks: Blocks) -> list[Tails | No
         else None
         for side in (0, 1)
     ]
-
-
-def _drift(within: Tails, across: Tails | None, rows: Integers) -> float:
-    if across is None:
-        return 0
-    lead = (within.level - across.level) / across.pooled_scale + across.standing - within.standing
-    lead = lead[rows][~np.isnan(lead[rows])]
-    # Neighbours share their lists, so there is about one independent sequence for each list.
-    return float(np.median(lead) - lead.std() * (TOP / len(lead)) ** 0.5) if len(lead) else 0
-
-
-def _within(
-    neighbourhood: Neighbourhood, side: int, size: int, across: int
-) -> tuple[Integers, Lists]:
-    """A sample of a side, and lists that are filled for it and for its first choices."""
-    wanted, rows = max(_DECOY_ROWS, round(size * _DECOY_SHARE)), np.arange(size)
-    # Against a few sequences, decoys must not cost far more than the search for links did.
-    wanted = min(wanted, max(2 * across, _LEAST_DECOY_ROWS))
-    if size <= _MUTUAL * wanted:
-        return rows, neighbourhood.within(side, rows, TOP)
-    rows = np.sort(np.random.default_rng(0).choice(size, wanted, replace=False))
-    found = neighbourhood.within(side, rows, TOP)
-    own = Lists(np.full((size, TOP), -1, np.int32), np.full((size, TOP), -np.inf, np.float32))
-    own.others[rows], own.closeness[rows] = found.others, found.closeness
-    if len(chosen := np.setdiff1d(found.others[:, :_MUTUAL], np.append(rows, -1))):
-        found = neighbourhood.within(side, chosen.astype(np.int64), TOP)
-        own.others[chosen], own.closeness[chosen] = found.others, found.closeness
-    return rows, own
 
 
 def _candidates(

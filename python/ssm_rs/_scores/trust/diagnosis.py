@@ -37,18 +37,8 @@ def limits(assessment: Assessment, level: float) -> str | None:
 
 def duplicates(assessment: Assessment) -> str | None:
     """A note on ids of one side that are as alike as the typical link, if there are several."""
-    likely = assessment.probabilities > 0.5
-    if np.count_nonzero(likely) < 10:
-        return None
-    # Where links are weak, strangers reach their standing by chance. Hardly any goes 5 beyond the
-    # log of the number of pairs.
-    by_chance = np.log([len(side) for side in assessment.lengths]).sum() + 5
-    typical, found = max(np.median(assessment.candidates.standing[likely]), by_chance), []
-    for decoys in assessment.decoys:
-        alike = decoys.pairs.first[decoys.pairs.standing >= typical]
-        size = len(assessment.lengths[decoys.side])
-        if (count := round(len(np.unique(alike)) * size / len(decoys.rows))) >= 4:
-            found.append(f"{count:,} {('left', 'right')[decoys.side]}")
+    counts = zip(assessment.duplicates, ("left", "right"), strict=True)
+    found = [f"{count:,} {side}" for count, side in counts if count >= 4]
     if not found:
         return None
     return (
@@ -72,13 +62,13 @@ def small_blocks(assessment: Assessment, linked: Integers) -> str | None:
 
 
 def _cause(assessment: Assessment, kept: NDArray[np.bool_]) -> str:
-    found, chances = assessment.candidates, assessment.probabilities
+    found, chances = assessment, assessment.probabilities
     side = int(len(assessment.lengths[1]) < len(assessment.lengths[0]))
-    ends, lengths = (found.first, found.second)[side], assessment.lengths[side]
+    ends, lengths = (found.left, found.right)[side], assessment.lengths[side]
     open_ = np.ones(len(lengths), bool)
     open_[ends[kept]] = open_[assessment.known.true[side]] = False
-    tied = np.count_nonzero(np.abs(found.margin) <= _TIE)
-    if not kept.any() and 2 * tied > np.count_nonzero(found.margin > -_TIE):
+    tied = np.count_nonzero(np.abs(found.margins) <= _TIE)
+    if not kept.any() and 2 * tied > np.count_nonzero(found.margins > -_TIE):
         return "most best pairs are tied with a rival, or have none to be compared with"
     typical = np.median(lengths[open_])
     if min(typical, np.median(assessment.lengths[1 - side])) < _SHORT or (

@@ -13,28 +13,27 @@ from ssm_rs._scores.trust.assessment import Assessment
 
 def select(assessment: Assessment, engine: Engine, level: float) -> tuple[Pairs, Confidence]:
     """The known true pairs, and as many others as keep the expected false share within `level`."""
-    found, known = assessment.candidates, assessment.known.true
-    kept = assessment.q_values <= level
-    left, right = np.append(found.first[kept], known[0]), np.append(found.second[kept], known[1])
+    found, known = assessment, assessment.known.true
+    kept = found.q_values <= level
+    left, right = np.append(found.left[kept], known[0]), np.append(found.right[kept], known[1])
     q_values, margins = (
         np.append(values[kept], np.zeros(len(known[0])))
-        for values in (assessment.q_values, found.margin)
+        for values in (found.q_values, found.margins)
     )
-    if caution := diagnosis.small_blocks(assessment, found.first[kept]):
+    if caution := diagnosis.small_blocks(found, found.left[kept]):
         warn(caution)
     scores = engine.pairs(left, right)
     order = np.lexsort((left, scores))
     pairs = Pairs(left[order], right[order], scores[order], np.zeros(len(order), bool))
-    best = found.margin > 0
-    decoy_margins = np.concatenate([[], *(each.pairs.margin for each in assessment.decoys)])
+    best = found.margins > 0
     return pairs, Confidence(
         level=level,
         q_values=q_values[order],
         margins=margins[order],
-        estimated_matches=assessment.estimated_matches,
-        note=diagnosis.limits(assessment, level),
-        candidate_margins=found.margin[best | kept],
-        candidate_q_values=assessment.q_values[best | kept],
-        decoy_margins=decoy_margins[decoy_margins > 0],
-        duplicates=diagnosis.duplicates(assessment),
+        estimated_matches=found.estimated_matches + len(known[0]),
+        note=diagnosis.limits(found, level),
+        candidate_margins=found.margins[best | kept],
+        candidate_q_values=found.q_values[best | kept],
+        decoy_margins=found.decoy_margins,
+        duplicates=diagnosis.duplicates(found),
     )
