@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 pub mod assign;
+pub mod audit;
 pub mod bipartite;
 pub mod cluster;
 pub mod data;

@@ -40,11 +40,15 @@ __all__ = [
     "stable_hashes",
     "to_scores",
     "to_unit_vectors",
+    "unicity",
     "weigh_features",
 ]
 
 __version__: str
 
+def unicity(
+    offsets: NDArray[np.int64], columns: Sequence[NDArray[np.int64]], most: int, control: Control
+) -> list[float]: ...
 def count_cells(
     sides: Sequence[tuple[NDArray[np.int64], NDArray[np.float64], NDArray[np.int64] | None]],
     grids: Sequence[Sequence[int]],

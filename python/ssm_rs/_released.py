@@ -32,7 +32,10 @@ MOVED: dict[str, dict[str, str]] = {
         "Evidence": "_scores.evidence:Evidence",
         "ValueRange": "_scores.evidence:ValueRange",
     },
-    "_results.exposure": {name: f"_auditing.exposure:{name}" for name in ("Band", "ColumnShares")},
+    "_results.exposure": {
+        "Band": "_auditing.exposure:Band",
+        "ColumnShares": "_auditing.attacks:ColumnShares",
+    },
     "_results.pairs": {"Confidence": "_engine.pairs:Confidence", "Pairs": "_engine.pairs:Pairs"},
 }
 

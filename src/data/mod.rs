@@ -11,7 +11,7 @@ use std::ops::Range;
 use crate::error::{Result, ensure};
 
 /// The ranges that `offsets` cut out of `length` items. Each is checked to hold at least `least`.
-fn spans(offsets: &[i64], length: usize, least: i64) -> Result<Vec<Range<usize>>> {
+pub(crate) fn spans(offsets: &[i64], length: usize, least: i64) -> Result<Vec<Range<usize>>> {
     let rising = offsets
         .windows(2)
         .all(|ends| ends[0] <= ends[1].saturating_sub(least));

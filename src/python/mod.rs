@@ -1,5 +1,6 @@
 //! The extension module `ssm_rs._core`: conversions to and from Python, and nothing else.
 
+mod audit;
 mod cluster;
 mod control;
 mod engine;
@@ -91,6 +92,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(ingest::read_fields, module)?)?;
     module.add_function(wrap_pyfunction!(ingest::sort_groups, module)?)?;
     module.add_function(wrap_pyfunction!(ingest::stable_hashes, module)?)?;
+    module.add_function(wrap_pyfunction!(audit::unicity, module)?)?;
     module.add_class::<sequential::Stream>()?;
     module.add_class::<simulate::Simulator>()?;
     module.add_function(wrap_pyfunction!(simulate::best_set, module)?)?;

@@ -1,42 +1,45 @@
-"""How easily one's own data can be re-identified: split them in time and link the parts."""
+"""`audit` and its result."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ssm_rs._auditing import attacks
-from ssm_rs._auditing.exposure import Band, Breakdown, ColumnShares, Exposure
-from ssm_rs._auditing.split import split_as_releases, split_in_halves
-from ssm_rs._base.errors import warn
+from ssm_rs._auditing import attacks, wording
+from ssm_rs._auditing.exposure import Band, Details, Exposure
+from ssm_rs._auditing.forecast import fitted_curve
+from ssm_rs._auditing.remedy import find_remedy, unchanged
+from ssm_rs._auditing.split import split_for
+from ssm_rs._auditing.unicity import LIMITED, fields_of, unicity
+from ssm_rs._base.checks import finite_number, whole_number
+from ssm_rs._base.errors import InputError, warn
 from ssm_rs._base.runner import Progress, Runner
-from ssm_rs._data.align import align
-from ssm_rs._data.arrays import Floats, Integers
+from ssm_rs._data.arrays import Integers
 from ssm_rs._data.contents import Contents
 from ssm_rs._data.database import Database, contents
 from ssm_rs._data.names import is_owner_name
 from ssm_rs._data.symbols import shown
-from ssm_rs._matching.calls import match
-from ssm_rs._results.matches import Matches, summary
+from ssm_rs._matching.inputs import placed
+from ssm_rs._results.matches import summary
 from ssm_rs._results.record import Result
 from ssm_rs._scores.named import ScoreOption
-from ssm_rs._scores.recipes import as_model, is_automatic, recipe_for
-from ssm_rs._scores.score import kind_needed
+from ssm_rs._scores.recipes import as_model, is_automatic, is_model
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
+_LARGEST_POPULATION = 10**12  # the formula keeps its digits this far
 _BANDS = 5
 _BAND_SEQUENCES = 10  # fewer than this say too little to deserve a line
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Audit(Band):
+class Audit(Exposure):
     """The outcome of `audit`: `reidentified` of `sequences` had their two parts linked.
 
     Attributes:
@@ -46,34 +49,45 @@ class Audit(Band):
         matches: Links each earlier part (left) to a later one (right).
         split: How the sequences were cut, in words.
         cautions: Reasons why the outcome may not show the real risk.
+        unicity: For 1 to 4 known events, the share of all ids that they single out.
     """
 
     __module__ = "ssm_rs"
 
-    chance: float
-    by_length: tuple[Band, ...]
-    skipped: int
-    matches: Matches
-    # The defaults also serve pickles of release 0.1.0, which lack these members.
-    split: str = "each sequence at its middle row"
-    cautions: tuple[str, ...] = ()
-    _breakdown: Breakdown | None = field(default=None, kw_only=True)
-    _risks: Floats | None = field(default=None, kw_only=True)
-
     @property
-    def by_column(self) -> dict[str, ColumnShares]:
+    def by_column(self) -> dict[str, attacks.ColumnShares]:
         """For each column, the shares re-identified from it `alone` and `without` it.
 
         The time also has `by_day`, the share once times are cut to dates. With more than 2,000
         sequences these are shares of a sample. A named score has no columns.
         """
-        return dict(self._breakdown.columns) if self._breakdown else {}
+        return dict(found.columns) if (found := self._details.breakdown) else {}
+
+    @property
+    def remedy(self) -> dict[str, str] | None:
+        """With `limit`, the mildest changes found that bring `share` and `unicity[2]` within it.
+
+        It maps each changed column to its change in words, and is empty if none is needed. It is
+        None without a limit, or if nothing was found.
+        """
+        return dict(found.changes) if (found := self._details.remedy) else None
+
+    def coarsened(self) -> pa.Table:
+        """The table after the changes of `remedy`, with a row for each event."""
+        if self._details.limit is None:
+            raise InputError("there is no coarsened table without a limit: pass limit= to audit")
+        if self._details.remedy is None:
+            raise InputError(f"there is no coarsened table. {wording.verdict(self)[0]}")
+        return self._details.remedy.table
 
     def to_arrow(self) -> pa.Table:
         """The table of `matches`, with each left sequence's `length`, `reidentified` and `risk`."""
         result = summary(self.matches).result
         lengths, found = _outcomes(result)
-        risks = _risks(result, Runner()) if self._risks is None else self._risks
+        if (risks := self._details.risks) is None:  # a pickle of release 0.1.0
+            assert result.sides is not None
+            rivals = attacks.rivals_of(result.sides, result.score, Runner())
+            risks = attacks.risks(result.sides, result.pairs, rivals)
         table = self.matches.to_arrow()
         for name, values in (("length", lengths), ("reidentified", found), ("risk", risks)):
             table = table.append_column(name, [values])
@@ -85,59 +99,46 @@ class Audit(Band):
         """Write one self-contained HTML page on the outcome and the most exposed sequences."""
         from ssm_rs._auditing.report import write_audit
 
-        write_audit(exposure(self), path, Runner(threads, progress))
+        write_audit(self, path, Runner(threads, progress))
 
     def __repr__(self) -> str:
-        return "\n".join(exposure(self).lines([]))
-
-    def _state(self) -> dict[str, Any]:
-        breakdown = self._breakdown and asdict(self._breakdown)
-        return vars(self) | {"by_length": list(map(vars, self.by_length)), "_breakdown": breakdown}
-
-    def _restore(self, version: int, state: dict[str, Any]) -> None:
-        if version > 0:
-            state["by_length"] = tuple(Band(**band) for band in state["by_length"])
-        if stored := state.get("_breakdown"):
-            columns = {name: ColumnShares(**shares) for name, shares in stored["columns"].items()}
-            state["_breakdown"] = Breakdown(**stored | {"columns": columns})
-        vars(self).update(state)
-
-
-def exposure(audit: Audit) -> Exposure:
-    """The record behind `audit`."""
-    return Exposure(
-        audit,
-        audit.chance,
-        audit.by_length,
-        audit.skipped,
-        summary(audit.matches).result,
-        audit.split,
-        audit.cautions,
-        audit._breakdown,  # noqa: SLF001
-    )
+        return "\n".join(wording.lines(self, []))
 
 
 def audit(
     data: Any,
     *,
+    population: int | None = None,
+    limit: float | None = None,
     score: ScoreOption = "auto",
     threads: int | None = None,
     progress: Progress = None,
 ) -> Audit:
-    """Cut `data` in two in time, hide the ids, and try to link each sequence's parts again.
+    """Measure how easily the people in a table are identified, by two attacks.
 
-    `data` is a `Database` with its order kept, or what `Database.from_sequences` takes. Under a
-    model the cut parts no day or basket, and each column is tried too. A named score gets each
-    sequence's halves. A link that wins only by a tie is a guess, and never counts.
+    One knows a few events of a person, and singles them out. The other cuts the table in two in
+    time, hides the ids, and links each sequence's parts again. Under a model the cut parts no day
+    or basket, and each column is tried too. A named score gets each sequence's halves. A link that
+    wins only by a tie is a guess, and never counts.
+
+    Args:
+        data: A `Database` with its order kept, a frame, a path, or what `from_sequences` takes.
+        population: The number of ids among which to `forecast` the share that is re-identified.
+        limit: The highest acceptable share, for which to seek a `remedy`.
+
+    The other arguments are those of `match`.
     """
     runner = Runner(threads, progress)
+    if population is not None:
+        population = whole_number("population", population, 2, _LARGEST_POPULATION)
+    if limit is not None and not 0 < (limit := finite_number("limit", limit)) < 1:
+        raise InputError(f"limit must be a share above 0 and below 1, such as 0.05, got {limit!r}")
+    data = placed(data, score, runner)
     whole = contents(data if isinstance(data, Database) else Database.from_sequences(data))
     whole.require_order("an audit")
-    learns = is_automatic(score)
-    if learns or as_model(score):
-        split = split_as_releases(whole)
-    else:
-        split = split_in_halves(whole, joined=kind_needed(recipe_for(score)) is not None)
+    if whole.events.repeats is not None:
+        whole = whole.between(0 * whole.lengths, whole.lengths)
+    split = split_for(whole, score)
     cautions = (*split.cautions, *_doubts_about_the_id(whole, len(split.earlier)))
     for caution in cautions:
         warn(caution)
@@ -147,18 +148,29 @@ def audit(
             'of looks harmless here. With score="auto" each attack gets a model of its own.',
         )
 
-    if learns:
-        score = attacks.fitted(align(split.earlier, split.later), split.is_one_cut, runner)
-    matches = match(
-        split.earlier, split.later, k="all", score=score, threads=threads, progress=progress
-    )
+    singled_out = unicity(whole, fields_of(whole), runner)
+    matches = attacks.linked(split, score, runner)
     result = summary(matches).result
     assert result.sides is not None
     lengths, found = _outcomes(result)
-    breakdown = None
-    if model := as_model(score):
-        how = {"learns": learns, "is_one_cut": split.is_one_cut}
-        breakdown = attacks.breakdown(result.sides, model, float(found.mean()), runner, **how)
+    share, rivals = float(found.mean()), attacks.rivals_of(result.sides, result.score, runner)
+    details = Details(
+        risks=attacks.risks(result.sides, result.pairs, rivals),
+        known=tuple(field.name for field in fields_of(whole)),
+        curve=fitted_curve(len(whole), int(found.sum()), rivals),
+        population=population,
+        limit=limit,
+    )
+    if is_model(score):
+        how = {"learns": is_automatic(score), "is_one_cut": split.is_one_cut}
+        breakdown = attacks.breakdown(result.sides, result.score, share, runner, **how)
+        details = replace(details, breakdown=breakdown)
+    if limit is not None and max(share, singled_out[LIMITED]) <= limit:
+        details = replace(details, remedy=unchanged(whole, share, singled_out))
+    elif limit is not None:
+        # A model of the table as it is would miss what the changed one gives away.
+        attacker = "auto" if is_model(score) else score
+        details = replace(details, remedy=find_remedy(whole, limit, attacker, len(found), runner))
     return Audit(
         *_tally(lengths, found),
         chance=attacks.chance_of(result.sides),
@@ -167,8 +179,8 @@ def audit(
         matches=matches,
         split=split.description,
         cautions=cautions,
-        _breakdown=breakdown,
-        _risks=_risks(result, runner),
+        unicity=singled_out,
+        _details=details,
     )
 
 
@@ -176,7 +188,7 @@ def _doubts_about_the_id(whole: Contents, split: int) -> Iterator[str]:
     """With a receipt or a shop for the id, an audit says nothing about people."""
     if 2 * split < len(whole):
         yield (
-            f"Only {split:,} of {len(whole):,} sequences could be split, so the audit says nothing "
+            f"Only {split:,} of {len(whole):,} sequences could be split, so linking says nothing "
             "about most of them. Check that the id column is the right one, or name it with id= "
             "(--id)."
         )
@@ -186,11 +198,6 @@ def _doubts_about_the_id(whole: Contents, split: int) -> Iterator[str]:
                 f"The column {shown(column.name)} was taken as a value. If it names whose data "
                 "these are, name it with id= (--id)."
             )
-
-
-def _risks(result: Result, runner: Runner) -> Floats:
-    assert result.sides is not None
-    return attacks.risks(result.sides, result.score, result.pairs, runner)
 
 
 def _outcomes(result: Result) -> tuple[Integers, NDArray[np.bool_]]:

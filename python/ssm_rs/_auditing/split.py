@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ssm_rs._auditing.coarsening import windowed
 from ssm_rs._base.errors import InputError
 from ssm_rs._data.arrays import Integers, Samples
 from ssm_rs._data.columns import as_numbers
@@ -18,6 +19,8 @@ from ssm_rs._data.events import NO_TIME, Column, Events, NumberColumn, Times
 from ssm_rs._data.names import is_time_name, name_key
 from ssm_rs._data.ragged import offsets_of
 from ssm_rs._data.symbols import listed, shown
+from ssm_rs._scores.recipes import is_model, recipe_for
+from ssm_rs._scores.score import kind_needed
 
 Mask = NDArray[np.bool_]
 
@@ -59,7 +62,14 @@ class Split:
     cautions: tuple[str, ...] = ()
 
 
-def split_in_halves(whole: Contents, *, joined: bool) -> Split:
+def split_for(whole: Contents, score: object) -> Split:
+    """The cut that suits the argument `score`. No row of `whole` may have repeats."""
+    if is_model(score):
+        return split_as_releases(whole)
+    return _split_in_halves(whole, joined=kind_needed(recipe_for(score)) is not None)
+
+
+def _split_in_halves(whole: Contents, *, joined: bool) -> Split:
     """Cut each sequence at its middle row. `joined` is for a score of one kind of value."""
     shortest = 2 if whole.kind == "discrete" else 4
     usable = _require_two(whole.lengths >= shortest, f"of {shortest} or more observations")
@@ -76,8 +86,6 @@ def split_in_halves(whole: Contents, *, joined: bool) -> Split:
 
 def split_as_releases(whole: Contents) -> Split:
     """Cut between days, or else between time stamps, baskets or rows, and at one time if it can."""
-    if whole.events.repeats is not None:
-        whole = whole.between(0 * whole.lengths, whole.lengths)
     events, cautions = whole.events, []
     if events.times and (split := _split_in_time(whole, events.times)):
         return split
@@ -107,13 +115,6 @@ def split_as_releases(whole: Contents) -> Split:
     return Split(*_parts(whole, early), how, cautions=tuple(cautions))
 
 
-def local_days(times: Times) -> Integers:
-    """The number of each event's date on its own clock, from 1970."""
-    if times.utc_offsets is None:
-        return times.instants // DAY
-    return (times.instants // 10**6 + times.utc_offsets) // 86_400
-
-
 def _split_in_time(whole: Contents, times: Times) -> Split | None:
     """None unless the times can part two sequences or more."""
     known, omitted = times.instants != NO_TIME, ""
@@ -122,7 +123,7 @@ def _split_in_time(whole: Contents, times: Times) -> Split | None:
     if gaps := times.gaps():
         whole = _with_rows(whole, offsets_of(known)[whole.events.offsets], known)
         times, omitted = times.at(known), f"; {gaps:,} rows without a time were left out"
-    events, days = whole.events, local_days(times)
+    events, days = whole.events, windowed(times, "day").instants // DAY
     (first, last), stamps = _extremes(events, days), _extremes(events, times.instants)
     by_day, by_stamp = np.count_nonzero(first < last), np.count_nonzero(stamps[0] < stamps[1])
     if by_stamp < 2:

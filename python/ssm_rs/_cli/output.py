@@ -19,7 +19,7 @@ from ssm_rs._results import display
 from ssm_rs._results.matches import Matches, summary
 from ssm_rs._results.text import aligned
 
-_DESTINATIONS = ("output", "report", "record", "links")
+_DESTINATIONS = ("output", "report", "record", "links", "coarsened")
 _NEW_FILE = click.Path(dir_okay=False, readable=False)
 
 output_option = click.option(

@@ -64,6 +64,7 @@ class Contents:
         file_rows: Where a found time changed the order of the rows, each event's row in the table.
             The named scores keep the table's order unless `order` names the time.
         is_tally: Whether the events are one column of symbols, none twice in a sequence.
+        id_names, block_name: The columns that the ids and the block keys were read from.
     """
 
     ids: Sequence[Any]
@@ -77,6 +78,8 @@ class Contents:
     time_cells: tuple[TimeCells, ...] = ()
     file_rows: Unsigned | None = None
     is_tally: bool = False
+    id_names: tuple[str, ...] = ()
+    block_name: str | None = None
 
     def __len__(self) -> int:
         return len(self.ids)

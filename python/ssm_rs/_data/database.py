@@ -30,7 +30,7 @@ from ssm_rs._data.symbols import listed
 from ssm_rs._data.unread import Unread, is_dask_frame
 
 # The release's pickles carry no version, and count as 1.
-PICKLE_VERSION = 2
+PICKLE_VERSION = 3
 
 
 class Database:

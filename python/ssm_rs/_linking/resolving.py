@@ -133,8 +133,8 @@ def _across(tables: dict[Any, Database], score: object, runner: Runner) -> Edges
             sides, chosen = prepare(tables[left], tables[right], score, runner)
             comparison = compare(chosen, sides, runner)
             judged = comparison.assess(chosen, runner)
-        first.append(starts[left] + judged.candidates.first)
-        second.append(starts[right] + judged.candidates.second)
+        first.append(starts[left] + judged.left)
+        second.append(starts[right] + judged.right)
         chances.append(judged.probabilities)
         exact &= comparison.candidate_recall is None
     return Edges(np.concatenate(first), np.concatenate(second), np.concatenate(chances), exact)

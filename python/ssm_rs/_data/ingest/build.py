@@ -58,6 +58,8 @@ def build(table: Table, options: Options, kind: Kind | None, source: str) -> tup
                 reading.collect(stack.enter_context(contextlib.closing(table.batches(roles.used))))
         reading.gaps.report(source)
         contents = replace(reading.finish(), kind_inferred=kind is None, from_table=True)
+        ids, block = ([table.names[column] for column in role] for role in (roles.id, roles.block))
+        contents = replace(contents, id_names=tuple(ids), block_name=block[0] if block else None)
     except MemoryError:
         raise InputError(
             "the table does not fit in memory. Split it, or read symbols with keep_order=False"

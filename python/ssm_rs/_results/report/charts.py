@@ -56,6 +56,7 @@ def plot(
     percent: bool,
     height: int = 250,
     legend: bool = True,
+    log_x: bool = False,
 ) -> str:
     """Series on shared axes, of which the vertical one starts at 0."""
     low, high = min(s.x.min() for s in series), max(s.x.max() for s in series)
@@ -65,7 +66,8 @@ def plot(
     floor = height - _BOTTOM
 
     def across(x: Floats) -> Floats:
-        return np.interp(x, (low, high), (_LEFT, _WIDTH - _RIGHT))
+        x, ends = (np.log(x), np.log([low, high])) if log_x else (x, np.array([low, high]))
+        return np.interp(x, ends, (_LEFT, _WIDTH - _RIGHT))
 
     def up(y: Floats) -> Floats:
         return np.interp(y, (0, top), (floor, _TOP))
@@ -78,6 +80,9 @@ def plot(
             _text(_LEFT - 6, y + 4, f"{100 * tick:g}%" if percent else f"{tick:,g}", "end")
         )
     ticks = _ticks(low, high, whole=all(s.x.dtype.kind == "i" for s in series))
+    if log_x:
+        powers = np.arange(math.ceil(math.log10(low)), math.floor(math.log10(high)) + 1)
+        ticks = np.power(10.0, powers[:: 1 + len(powers) // 6])
     for tick, x in zip(ticks, across(ticks), strict=True):
         parts.append(f'<path class="grid" d="M{x:.1f} {floor}v4"/>')
         parts.append(_text(x, floor + 16, f"{tick:,.12g}", "middle"))
