@@ -167,7 +167,7 @@ def test_each_id_has_one_block_key(read, small_batches):
         ({"id": "x", "value": "x"}, "both id and value"),
         ({"value": []}, "value names no column"),
         ({"order": 1.5}, "order must be the name"),
-        ({"kind": "text"}, "kind must be"),
+        ({"kind": "words"}, "kind must be"),
         ({"missing": "fill"}, "missing must be 'error' or 'drop'"),
         ({"header": 0}, "header must be True or False"),
         ({"separator": "::"}, "separator must be"),

@@ -72,8 +72,8 @@ def test_a_frames_types_decide_its_kind():
         table = pa.table([["a", "a"], *columns], ["id", *map(str, range(len(columns)))])
         return content(from_frame(table, **options))["a"]
 
-    assert values(["1.5", "2.5"]) == ["1.5", "2.5"]
-    assert values(["1.5", "2.5"], kind="continuous") == [1.5, 2.5]
+    assert values(["1.5", "2.5"], kind="discrete") == ["1.5", "2.5"]
+    assert values(["1.5", "2.5"]) == [1.5, 2.5]
     assert values([1, 2], np.float32([0.5, 2])) == [(1.0, 0.5), (2.0, 2.0)]
     assert values([decimal.Decimal("0.1"), decimal.Decimal("2.3")]) == [0.1, 2.3]
     assert values([[1.0, 2.0], [3.0, 4.0]]) == [(1.0, 2.0), (3.0, 4.0)]

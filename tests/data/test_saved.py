@@ -85,6 +85,15 @@ def test_version_2_holds_all_columns_times_and_gaps(tmp_path, name):
         assert all_columns(ssm.read(path)) == all_columns(logs()[name])
 
 
+def test_version_3_marks_free_text(tmp_path):
+    notes = pa.table({"id": ["a", "b"], "note": ["two words", "more"], "shop": ["x", "y"]})
+    ssm.Database.from_frame(notes, kind={"note": "text"}).save(tmp_path / "notes.db")
+    for path in (tmp_path / "notes.db", FIXTURES / "v3-text.parquet"):
+        assert [c.is_text for c in contents(ssm.read(path)).events.columns] == [True, False]
+    swapped = ssm.read(path, kind={"note": "discrete", "shop": "text"})
+    assert [c.is_text for c in contents(swapped).events.columns] == [False, True]
+
+
 def test_options_apply_to_a_saved_database():
     path = FIXTURES / "v1-symbols.parquet"
     assert content(ssm.read(path, keep_order=False)) == {"a": {1: 1}, "b": {2: 1, 3: 2}}
@@ -97,9 +106,9 @@ def test_options_apply_to_a_saved_database():
 
 def test_a_newer_format_is_refused_by_name(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(saved, "FORMAT_VERSION", 3)
+        patch.setattr(saved, "FORMAT_VERSION", 4)
         DATABASES["counts"].save(tmp_path / "next.db")
-    with pytest.raises(ssm.InputError, match=r"next\.db: .*version 3.*Upgrade"):
+    with pytest.raises(ssm.InputError, match=r"next\.db: .*version 4.*Upgrade"):
         ssm.read(tmp_path / "next.db")
 
 
@@ -117,7 +126,7 @@ def test_a_failed_save_leaves_the_previous_file(tmp_path, monkeypatch):
     assert everything(ssm.read(path)) == everything(DATABASES["counts"])
 
 
-@given(st.sampled_from(sorted(FIXTURES.glob("v[12]-*.parquet"))), st.integers(0, 2**32))
+@given(st.sampled_from(sorted(FIXTURES.glob("v[123]-*.parquet"))), st.integers(0, 2**32))
 def test_a_damaged_file_only_ever_gives_an_input_error(write, fixture, seed):
     sound, random = fixture.read_bytes(), np.random.default_rng(seed)
     start = int(random.integers(len(sound)))

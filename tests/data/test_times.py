@@ -251,7 +251,7 @@ def test_a_found_time_that_cannot_be_read_is_left_out_with_a_warning(read, cell,
 def test_any_text_as_a_time_is_read_or_refused(text, pattern):
     frame = pa.table({"id": [1, 1], "time": [text, "2024-01-15 " + text], "v": [1, 2]})
     for rows in (frame, frame.slice(0, 1), frame.slice(1)):
-        assert len(ssm.Database.from_frame(rows, time_format=pattern)) == 1
+        assert len(ssm.Database.from_frame(rows, kind="discrete", time_format=pattern)) == 1
         with contextlib.suppress(ssm.InputError):
             ssm.Database.from_frame(rows, order="time", time_format=pattern)
 

@@ -138,6 +138,12 @@ def test_dask_frames_give_the_local_links(client, model, no_local_reading, monke
     same(client, frames[0], right, local=frames, score=model, k="all")
 
 
+def test_the_workers_unpack_json_and_mark_text(client, no_local_reading):
+    frames = list(map(json_and_text, logs()))
+    spread = [dd.from_pandas(frame, npartitions=3) for frame in frames]
+    same(client, *spread, local=frames, call=ssm.nearest)
+
+
 def test_options_blocks_and_known_pairs(client, no_local_reading):
     frames = [
         frame.assign(area=frame["id"].str[-1], kind=frame["id"].str.len()).iloc[:, ::-1]
@@ -196,6 +202,11 @@ def few_times(frame):
     return frame.assign(time=frame["time"].where(frame["id"] == "card 7"))
 
 
+def json_and_text(frame):
+    notes = [f"{shop} sold all its stock {row}" for row, shop in enumerate(frame["shop"])]
+    return frame.assign(shop=[json.dumps({"name": shop}) for shop in frame["shop"]], note=notes)
+
+
 def one_id(frame):
     """One share has nearly all the rows."""
     return frame.assign(id=np.where(frame.index < 1900, "heavy", frame["id"]))
@@ -212,6 +223,7 @@ def one_id(frame):
         (few_times, "parquet"),
         (lambda frame: frame.drop(columns="time"), "parquet"),
         (one_id, "parquet"),
+        (json_and_text, "csv"),
     ],
 )
 def test_what_only_some_rows_show_holds_for_all(client, tmp_path, change, form):

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import struct
 import subprocess
 import sys
 import uuid
@@ -125,3 +126,24 @@ def test_every_text_and_id_stays_text_in_a_workbook(tmp_path):
 def test_csv_quotes_names_and_leaves_gaps_empty(tmp_path):
     write_table(pa.table({'a,"b"': [uuid.UUID(int=1), None], "n": [1, 2]}), tmp_path / "t.csv")
     assert (tmp_path / "t.csv").read_text().splitlines()[::2] == ['"a,""b""",n', ",2"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's access lists")
+def test_replacing_a_file_keeps_its_group_and_access_list_and_syncs_the_folder(
+    tmp_path, monkeypatch
+):
+    (path := tmp_path / "links.csv").write_text("old")
+    group = 4321 if os.geteuid() == 0 else max(os.getgroups(), default=os.getegid())
+    os.chown(path, -1, group)
+    # The owner, the user 1234, the group, the mask and the others, as the kernel lays them out.
+    entries = [(1, 6, -1), (2, 4, 1234), (4, 0, -1), (16, 4, -1), (32, 0, -1)]
+    access = struct.pack("<I", 2) + b"".join(struct.pack("<HHi", *each) for each in entries)
+    try:
+        os.setxattr(path, "system.posix_acl_access", access)
+    except OSError:
+        pytest.skip("this file system has no access lists")
+    synced = []
+    monkeypatch.setattr("os.fsync", lambda descriptor: synced.append(os.fstat(descriptor).st_ino))
+    write_table(pa.table({"id": [1]}), path)
+    assert (path.stat().st_gid, os.getxattr(path, "system.posix_acl_access")) == (group, access)
+    assert synced == [path.stat().st_ino, tmp_path.stat().st_ino]

@@ -17,12 +17,14 @@ import pyarrow.compute as pc
 import pytest
 from pyarrow import parquet
 from pyspark.sql import SparkSession
+from pyspark.sql.functions import lit
 
 import ssm_rs as ssm
 
 PAGE = Path(__file__).parents[2] / "docs" / "spark.md"
 (RECIPE,) = re.findall(r"(?ms)^```python\n(.*?)^```$", PAGE.read_text(encoding="utf-8"))
 LOGS = "march", "june"
+PARTS = 1, 2, 10, 11
 
 # The number of cards in each block. Every block of `LINKED` must give links.
 LINKED = {"north": 60, "west": 60, None: 20, "": 20} | dict.fromkeys(
@@ -102,7 +104,13 @@ def recipe(spark, request):
             "time": log["time"].cast(time_type),
             "amount": log["amount"].cast(amount_type),
         }
-        log.withColumns(casts).repartition(4).write.parquet(name, mode="overwrite")
+        log = log.withColumns(casts)
+        if id_type in ("string", "binary"):
+            empty = log.limit(3).withColumn("card", lit("").cast(id_type))
+            log = log.union(empty)
+        log.repartition(len(PARTS)).write.parquet(name, mode="overwrite")
+        for part, number in zip(sorted(Path(name).glob("*.parquet")), PARTS, strict=True):
+            part.rename(Path(name, f"part-{number}.parquet"))
     names = {"__name__": "__main__"}
     exec(compile(RECIPE, PAGE, "exec"), names)
     return names
@@ -111,11 +119,11 @@ def recipe(spark, request):
 def local(keys, **options):
     """The two databases of some blocks, from the files and without Spark."""
     for name in LOGS:
-        table = pa.concat_tables(map(parquet.read_table, sorted(Path(name).glob("*.parquet"))))
+        table = pa.concat_tables(parquet.read_table(f"{name}/part-{n}.parquet") for n in PARTS)
         table = table.filter(pc.is_in(table["region"], pa.array(keys, pa.string())))
-        table = table.filter(table["card"].is_valid())
-        values = ["shop", "item", "amount"]
-        yield ssm.Database.from_frame(table, id="card", order="time", value=values, **options)
+        table = table.filter(pc.not_equal(table["card"].cast(pa.string()), ""))
+        roles = {"id": "card", "order": "time", "value": ["shop", "item", "amount"]}
+        yield ssm.Database.from_frame(table, kind={"shop": "discrete"}, **roles, **options)
 
 
 def rows_of(table):

@@ -15,9 +15,10 @@ import time
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from ssm_rs._base.errors import InputError
+from ssm_rs._base.errors import InputError, warn
 
 _TEMPORARY = ".ssm-{}.tmp"
+_ACCESS_LIST = "system.posix_acl_access"
 
 # Windows cannot replace a file while any program has it open, as virus scanners briefly do.
 _WINDOWS_PAUSES = (0.01, 0.05, 0.2, 0.5, 1.0)
@@ -63,20 +64,49 @@ def _replace(target: str) -> Iterator[BinaryIO]:
     _remove_stale(folder)
     stream = _locked_temporary(folder)
     try:
-        # The one mode that Windows knows is read-only, and such a file could not be removed again.
-        if sys.platform != "win32" and os.path.exists(target):
-            shutil.copymode(target, stream.name)
+        if os.path.exists(target):
+            _copy_access(target, stream.name)
         yield stream
         stream.flush()
         os.fsync(stream.fileno())
         if sys.platform == "win32":
             stream.close()
         _rename(stream.name, target)
+        _sync_folder(folder)
     finally:
         with contextlib.suppress(OSError):  # on a full disk, closing fails as the write did
             stream.close()
         with contextlib.suppress(OSError):
             os.unlink(stream.name)
+
+
+def _copy_access(old: str, new: str) -> None:
+    """Give a new file the owner, the group, the mode and on Linux the access list of the old."""
+    # The one mode that Windows knows is read-only, and such a file could not be removed again.
+    if sys.platform == "win32":
+        return
+    status = os.stat(old)
+    for owner in (-1, status.st_uid):  # only root may give a file away
+        with contextlib.suppress(OSError):
+            os.chown(new, owner, status.st_gid)
+    if os.stat(new).st_gid != status.st_gid:
+        warn(f"{old!r} loses its group, {status.st_gid}, since this user is not a member")
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            os.removexattr(new, _ACCESS_LIST)  # what the folder gives each new file
+        with contextlib.suppress(OSError):
+            os.setxattr(new, _ACCESS_LIST, os.getxattr(old, _ACCESS_LIST))
+    shutil.copymode(old, new)
+
+
+def _sync_folder(folder: str) -> None:
+    """Make the renaming outlast a power cut. Windows and some file systems cannot."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def _locked_temporary(folder: str) -> BinaryIO:

@@ -15,7 +15,7 @@ from ssm_rs._cli.terminal import say
 from ssm_rs._data.align import naming
 from ssm_rs._data.arrays import Kind
 from ssm_rs._data.database import Database, contents
-from ssm_rs._data.kinds import checked_kinds
+from ssm_rs._data.kinds import KINDS, checked_kinds
 from ssm_rs._data.options import Dates, Options
 from ssm_rs._scores.recipes import expected_columns
 
@@ -28,7 +28,6 @@ Opener = Callable[[str, Options], contextlib.AbstractContextManager["Source"]]
 _SIDES = ("left", "right")
 _YES_OR_NO = {"type": click.BOOL, "metavar": "[yes|no]"}
 _COLUMN = {"metavar": "COLUMN"}
-_KINDS = ("auto", "discrete", "continuous")
 # The options that may be repeated to name several columns.
 _LISTS = ("id", "value", "ignore", "order")
 # Each is an argument of `read`, and a command with two files takes it for either side alone too.
@@ -49,6 +48,7 @@ _READING: dict[str, tuple[str, Mapping[str, Any]]] = {
     ),
     "dates": ("How to read 01/02/24.", {"type": click.Choice(get_args(Dates))}),
     "time_format": ("A strptime pattern for the times, such as %d%b%Y.", {"metavar": "PATTERN"}),
+    "timezone": ("The zone of the local clock, such as Asia/Tokyo.", {"metavar": "ZONE"}),
     "decimal": ("The decimal mark.", {"type": click.Choice([".", ","])}),
     "separator": ("The character between cells, or 'tab'.", {"metavar": "CHAR"}),
     "encoding": ("The encoding of a text file, such as cp1251.", {"metavar": "NAME"}),
@@ -56,10 +56,12 @@ _READING: dict[str, tuple[str, Mapping[str, Any]]] = {
     "skip": ("The number of lines above the table.", {"type": int, "metavar": "LINES"}),
     "quoting": ("Whether double quotes enclose cells.  [default: yes]", _YES_OR_NO),
     "sheet": ("The sheet of a workbook.  [default: the first]", {"metavar": "NAME"}),
+    "table": ("The table of a database.  [default: its only one]", {"metavar": "NAME"}),
+    "query": ("A SELECT statement that gives the rows of a database.", {"metavar": "SQL"}),
 }
 _FOR_ONE_SIDE = {
     "id": "As --id, for {side} alone.",
-    "value": "As --value, for {side} alone. Likewise --{flag}-ignore to --{flag}-sheet.",
+    "value": "As --value, for {side} alone. Likewise --{flag}-ignore to --{flag}-query.",
 }
 # An argument as the library's messages spell it, unless it is within a user's quoted text.
 _ARGUMENT = re.compile(
@@ -77,8 +79,9 @@ def single_options(command: Command) -> Command:
         default=["auto"],
         callback=_kinds,
         metavar="[COLUMN=]KIND",
-        help="discrete (symbols) or continuous (measurements), for all values or for one column; "
-        "repeat it for several.  [default: auto, which takes decimals as measurements]",
+        help="discrete (symbols), continuous (measurements) or text (words), for all values or for "
+        "one column; repeat it for several.  [default: auto, which takes decimals as "
+        "measurements]",
     )(command)
 
 
@@ -108,8 +111,8 @@ def _kinds(context: click.Context, option: click.Parameter, given: tuple[str, ..
     """The `kind` argument of `read`: one kind, or a mapping from column to kind."""
     kinds: dict[str, str] = {}
     for column, _, kind in (text.rpartition("=") for text in given):
-        if kind not in _KINDS:
-            raise click.BadParameter(f"{kind!r} is not one of {', '.join(map(repr, _KINDS))}.")
+        if kind not in KINDS:
+            raise click.BadParameter(f"{kind!r} is not one of {', '.join(map(repr, KINDS))}.")
         if kinds.setdefault(column, kind) != kind or ("" in kinds and len(kinds) > 1):
             raise click.BadParameter("give one kind for all the values, or one for each column.")
     return kinds.get("", kinds)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 import numpy as np
 
+from ssm_rs._base.addresses import without_password
 from ssm_rs._base.atomic import atomic_write
 from ssm_rs._cli.terminal import shown_warnings
 from ssm_rs._core import __version__
@@ -49,7 +50,9 @@ def write_record(
         "command": context.info_name,
         "started": started.isoformat(timespec="seconds"),
         "seconds": round(time.monotonic() - clock, 3),
-        "options": {key: value for key, value in context.params.items() if value not in (None, ())},
+        "options": {
+            key: _shown(value) for key, value in context.params.items() if value not in (None, ())
+        },
         "settings": {**settings, "score": repr(score)},
         "inputs": {side: _input(database) for side, database in inputs.items()},
         "weights": column_weights(score),
@@ -60,6 +63,13 @@ def write_record(
     text = json.dumps(record, indent=2, default=_plain)
     with atomic_write(path) as stream:
         stream.write(f"{text}\n".encode())
+
+
+def _shown(option: object) -> object:
+    """An option's value without the password of any address in it."""
+    if isinstance(option, tuple):
+        return list(map(_shown, option))
+    return without_password(option) if isinstance(option, str) else option
 
 
 def _input(database: Database) -> dict[str, Any]:

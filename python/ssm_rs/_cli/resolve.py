@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from ssm_rs._base.addresses import without_password
 from ssm_rs._base.errors import InputError
 from ssm_rs._cli.help import SectionedCommand
 from ssm_rs._cli.inputs import load_one, single_options
@@ -58,7 +59,9 @@ def command(files: tuple[str, ...], **options: Any) -> None:
     model = None if options["model"] is None else Model.load(options["model"])
     with busy("Reading"):
         tables = {
-            path: load_one(path, options, keep_order=True, score_kind=None, score=model)
+            without_password(path): load_one(
+                path, options, keep_order=True, score_kind=None, score=model
+            )
             for path in files
         }
     entities = resolve(

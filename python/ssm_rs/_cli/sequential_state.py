@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from ssm_rs._base.addresses import without_password
 from ssm_rs._base.errors import InputError, NoRowsError, warn
 from ssm_rs._base.locks import alone
 from ssm_rs._cli.help import READING
@@ -95,7 +96,7 @@ def _read(side: str, options: Options, state: State) -> Database | None:
         with busy("Reading"):
             return load_one(options[side], merged, keep_order=True, score_kind=None)
     except NoRowsError:
-        say(f"Read {options[side]}: no rows")
+        say(f"Read {without_password(options[side])}: no rows")
         return None
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import click
 import numpy as np
 
+from ssm_rs._base.addresses import without_password
 from ssm_rs._base.errors import InputError, NoRowsError
 from ssm_rs._base.locks import alone
 from ssm_rs._cli.help import SectionedCommand
@@ -115,7 +116,7 @@ def _read(side: str, options: Mapping[str, Any], model: Model) -> Database | Non
                 options[side], options, keep_order=True, score_kind=None, side=side, score=model
             )
     except NoRowsError:
-        say(f"Read {options[side]}: no rows")
+        say(f"Read {without_password(options[side])}: no rows")
         return None
 
 

@@ -11,7 +11,15 @@ import numpy as np
 from ssm_rs._base.errors import InputError
 from ssm_rs._data.arrays import Histograms, Integers, Kind, Samples
 from ssm_rs._data.convert import as_kind
-from ssm_rs._data.database import Database, contents, log_of, outline, unread, unread_database
+from ssm_rs._data.database import (
+    Database,
+    contents,
+    database_of,
+    log_of,
+    outline,
+    unread,
+    unread_database,
+)
 from ssm_rs._data.events import Events, Log
 from ssm_rs._data.pairing import paired, warn_of_swapped_columns
 from ssm_rs._data.ragged import gathered, unsigned_type
@@ -163,7 +171,7 @@ def _database(side: str, given: Any, kind: Kind | None) -> Database:
                 f'the score needs kind="{kind}", but this database was made as {given.kind}. '
                 f"Use the score {other}, or make it with that kind"
             )
-        return as_kind(given, kind)
+        return database_of(as_kind(contents(given), kind))
 
 
 def _moved(data: Histograms, places: list[int], width: int) -> Histograms:

@@ -37,7 +37,9 @@ def _column(parts: Sequence[Any]) -> Column:
         codes.append(np.array([*table, len(code_of)], unsigned_type(len(code_of)))[part.codes])
         if quantities is not None:
             quantities[table] = part.quantities
-    return SymbolColumn(parts[0].name, np.concatenate(codes), list(code_of), quantities)
+    return SymbolColumn(
+        parts[0].name, np.concatenate(codes), list(code_of), quantities, parts[0].is_text
+    )
 
 
 def _times(parts: Sequence[Times]) -> Times:

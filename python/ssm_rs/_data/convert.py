@@ -1,28 +1,28 @@
 """Reading a database as the other kind, where its kind was only inferred."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from ssm_rs._base.errors import InputError
+from ssm_rs._base.errors import InputError, warn
 from ssm_rs._data.arrays import Kind
 from ssm_rs._data.columns import as_numbers, as_symbols, place_names, separated
 from ssm_rs._data.contents import Contents, kind_of
-from ssm_rs._data.database import Database, contents, database_of
 from ssm_rs._data.events import Column, NumberColumn, SymbolColumn
+from ssm_rs._data.kinds import EVERY_COLUMN, AskedKind
 from ssm_rs._data.names import name_key
 from ssm_rs._data.options import Options
 from ssm_rs._data.ragged import locate
 from ssm_rs._data.symbols import shown
 
 
-def as_kind(database: Database, kind: Kind) -> Database:
-    """`database` with its symbols taken as numbers, or its numbers as symbols."""
-    held = contents(database)
+def as_kind(held: Contents, kind: Kind) -> Contents:
+    """`held` with its symbols taken as numbers, or its numbers as symbols."""
     if held.kind == kind:
-        return database
+        return held
     held.require_joinable()
-    return database_of(_converted(held.in_table_order(), kind))
+    return _converted(held.in_table_order(), kind)
 
 
 def as_asked(saved: Contents, kind: Kind | None, options: Options) -> Contents:
@@ -36,15 +36,20 @@ def as_asked(saved: Contents, kind: Kind | None, options: Options) -> Contents:
         )
     if kind is not None:
         saved = replace(_converted(saved, kind), kind_inferred=False)
-    if kinds := {name_key(name): kind for name, kind in options.kinds.items()}:
-        columns = tuple(
-            _column_as(saved, c, kinds[key]) if (key := name_key(c.name)) in kinds else c
-            for c in saved.events.columns
-        )
-        saved = _with_columns(saved, columns)
+    saved = with_kinds(saved, options.kinds) if options.kinds else saved
+    if options.timezone:
+        warn("a saved database keeps the clock that it was read with, whatever timezone= says")
     if options.keep_order:
         return saved
     return replace(saved, events=replace(saved.events, ordered=False))
+
+
+def with_kinds(held: Contents, kinds: Mapping[str, AskedKind]) -> Contents:
+    """`held` with the columns of these names taken as these kinds."""
+    kinds = {name_key(name): kind for name, kind in kinds.items()}
+    asked = (kinds.get(name_key(c.name), kinds.get(EVERY_COLUMN)) for c in held.events.columns)
+    pairs = zip(held.events.columns, asked, strict=True)
+    return _with_columns(held, tuple(_column_as(held, c, kind) if kind else c for c, kind in pairs))
 
 
 def _converted(held: Contents, kind: Kind) -> Contents:
@@ -66,9 +71,9 @@ def _with_columns(held: Contents, columns: tuple[Column, ...]) -> Contents:
     return replace(held, events=events, kind=kind, is_tally=held.is_tally and kind == "discrete")
 
 
-def _column_as(held: Contents, column: Column, kind: Kind) -> Column:
-    if kind == "discrete":
-        return replace(as_symbols(column), quantities=None)
+def _column_as(held: Contents, column: Column, kind: AskedKind) -> Column:
+    if kind != "continuous":
+        return replace(as_symbols(column), quantities=None, is_text=kind == "text")
     if isinstance(column, NumberColumn):
         return column
     numbers = as_numbers(column)

@@ -19,9 +19,10 @@ from ssm_rs._data.contents import (
     of_histograms,
     of_samples,
 )
+from ssm_rs._data.convert import with_kinds
 from ssm_rs._data.counts import count_matrix, histograms_of
 from ssm_rs._data.events import Events, Log, SymbolColumn
-from ssm_rs._data.kinds import KindOption, KindsOption, checked_kind, checked_kinds
+from ssm_rs._data.kinds import EVERY_COLUMN, AskedKind, KindsOption, checked_kind, checked_kinds
 from ssm_rs._data.labels import checked_blocks, checked_ids, checked_symbols
 from ssm_rs._data.options import Dates, Missing, Name, Names, Options
 from ssm_rs._data.ragged import offsets_of, row_totals
@@ -72,6 +73,7 @@ class Database:
         ignore: Names | None = None,
         time_format: str | None = None,
         threads: int | None = None,
+        timezone: str | None = None,
     ) -> Database:
         """Make a database from a table with one row an observation.
 
@@ -86,6 +88,7 @@ class Database:
             threads=threads,
             ignore=ignore,
             time_format=time_format,
+            timezone=timezone,
             kinds=kinds,
         )
         return frame_database(frame, options, asked)
@@ -96,7 +99,7 @@ class Database:
         sequences: Any,
         *,
         ids: Iterable[Any] | None = None,
-        kind: KindOption = "auto",
+        kind: AskedKind | Literal["auto"] = "auto",
         block: Iterable[Any] | None = None,
     ) -> Database:
         """Make a database from sequences of observations in time order.
@@ -105,8 +108,8 @@ class Database:
             sequences: A dict from id to sequence, a list of sequences, or an array whose axes are
                 sequence, time and optionally dimension. A string is a sequence of characters.
             ids: One id a sequence; by default 0, 1, …
-            kind: "discrete", "continuous", or "auto", which takes floats as measurements and
-                anything else hashable as symbols.
+            kind: "discrete", "continuous", "text", or "auto", which takes floats as measurements
+                and anything else hashable as symbols.
             block: One key a sequence, or a mapping from id to key. Only sequences with equal
                 keys are compared.
         """
@@ -117,7 +120,8 @@ class Database:
         else:
             bare = of_codes(flat.ids, flat.offsets, *flat.symbols(inferred=not asked))
         bare = replace(bare, blocks=checked_blocks(block, flat.ids))
-        return database_of(described(bare, kind_inferred=not asked))
+        held = described(bare, kind_inferred=not asked)
+        return database_of(with_kinds(held, {EVERY_COLUMN: asked}) if asked == "text" else held)
 
     @classmethod
     def from_counts(

@@ -30,12 +30,14 @@ class SymbolColumn:
         quantities: For whole numbers that may be codes or amounts, the number that each symbol
             stands for, or NaN for a stray word such as `NA`. None where the symbols are known to be
             only names.
+        is_text: Whether the symbols are free text, which a model splits into words.
     """
 
     name: str
     codes: Unsigned
     symbols: list[Any]
     quantities: Floats | None = None
+    is_text: bool = False
 
     @property
     def kind(self) -> ColumnKind:
@@ -55,7 +57,7 @@ class SymbolColumn:
         used = used[used < len(self.symbols)]
         quantities = None if self.quantities is None else self.quantities[used]
         symbols = [self.symbols[code] for code in used.tolist()]
-        return SymbolColumn(self.name, narrowed(codes), symbols, quantities)
+        return replace(self, codes=narrowed(codes), symbols=symbols, quantities=quantities)
 
 
 @dataclass(frozen=True, eq=False)

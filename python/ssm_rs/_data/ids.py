@@ -13,8 +13,7 @@ from ssm_rs._data.symbols import plain, usual_form
 
 # How programs write a whole number that they hold as a float. Three zeros may be thousands, and a
 # capital E comes from a spreadsheet, which has rounded the number or mistaken a code for one.
-ZERO_FRACTION = r"(0|-?[1-9][0-9]*)[.,](?:00?|0{4,})"
-_ZERO_FRACTION = re.compile(ZERO_FRACTION)
+_ZERO_FRACTION = re.compile(r"(0|-?[1-9][0-9]*)[.,](?:00?|0{4,})")
 _EXPONENT = re.compile(r"-?[1-9](?:\.[0-9]{1,16})?e[-+][0-9]{1,2}")
 _ISO_T = re.compile(r"(?<=\A[0-9]{4}-[0-9]{2}-[0-9]{2})T(?=[0-9]{2}:)")
 _FLAGS = {"true": "True", "TRUE": "True", "false": "False", "FALSE": "False"}
@@ -62,8 +61,8 @@ class IdIndex:
     @functools.cached_property
     def _by_key(self) -> dict[Hashable, int]:
         # A table of results has a tuple as its text.
-        tuples = {str(id_): at for id_, at in self._exact.items() if isinstance(id_, tuple)}
-        return {**tuples, **dict(zip(map(id_key, self._exact), self._exact.values(), strict=True))}
+        tuples = ((str(id_), at) for id_, at in self._exact.items() if isinstance(id_, tuple))
+        return dict([*tuples, *zip(map(id_key, self._exact), self._exact.values(), strict=True)])
 
     def find(self, id_: Hashable) -> int | None:
         for spelling in (id_, str(id_)):

@@ -1,7 +1,7 @@
 """The rules that tell symbols from measurements, shared by every constructor."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,30 +11,32 @@ from ssm_rs._base.limits import MAX_MAGNITUDE
 from ssm_rs._data.arrays import Floats, Kind
 from ssm_rs._data.symbols import shown
 
-KindOption = Kind | Literal["auto"]
-KindsOption = KindOption | Mapping[Any, KindOption]
+# Text is symbols, which a model also splits into words.
+AskedKind = Kind | Literal["text"]
+KindsOption = AskedKind | Literal["auto"] | Mapping[Any, AskedKind | Literal["auto"]]
+KINDS = ("auto", "discrete", "continuous", "text")
+# Among the kinds of single columns, the key of one that holds for all.
+EVERY_COLUMN = "\0"
 
 # More distinct words than this among integers are a coding scheme, not a slip.
 _MOST_STRAY_WORDS = 5
 
 
-def checked_kind(kind: object) -> Kind | None:
+def checked_kind(kind: Any) -> AskedKind | None:
     """The kind that the user asked for, or None for "auto"."""
-    if isinstance(kind, str):
-        if kind == "discrete":
-            return "discrete"
-        if kind == "continuous":
-            return "continuous"
-        if kind == "auto":
-            return None
-    raise InputError(f'kind must be "auto", "discrete" or "continuous", got {shown(kind)}')
+    if not (isinstance(kind, str) and kind in KINDS):
+        raise InputError(
+            f'kind must be "auto", "discrete", "continuous" or "text", got {shown(kind)}'
+        )
+    return None if kind == "auto" else cast(AskedKind, kind)
 
 
-def checked_kinds(kind: object) -> tuple[Kind | None, dict[str, Kind]]:
+def checked_kinds(kind: object) -> tuple[Kind | None, dict[str, AskedKind]]:
     """The kind that the user asked for a whole table, and those asked for single columns."""
-    if not isinstance(kind, Mapping):
-        return checked_kind(kind), {}
-    return None, {str(name): asked for name in kind if (asked := checked_kind(kind[name]))}
+    if isinstance(kind, Mapping):
+        return None, {str(name): asked for name in kind if (asked := checked_kind(kind[name]))}
+    asked = checked_kind(kind)
+    return ("discrete", {EVERY_COLUMN: asked}) if asked == "text" else (asked, {})
 
 
 def first_bad_measurement(values: Floats) -> int | None:

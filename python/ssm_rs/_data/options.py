@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from ssm_rs._base.checks import whole_number
 from ssm_rs._base.errors import InputError
-from ssm_rs._data.arrays import Kind
+from ssm_rs._data.kinds import AskedKind
 from ssm_rs._data.symbols import shown
 
 Name = str | int  # pandas numbers the columns that it has no names for
@@ -48,7 +48,10 @@ class Options:
     threads: int | None = None
     ignore: Names | None = None
     time_format: str | None = None
-    kinds: Mapping[str, Kind] = field(default_factory=dict)
+    timezone: str | None = None
+    table: str | None = None
+    query: str | None = None
+    kinds: Mapping[str, AskedKind] = field(default_factory=dict)
     expected: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -75,6 +78,12 @@ class Options:
                 'time_format must be a strptime pattern such as "%d/%m/%Y %H:%M", got '
                 f"{shown(self.time_format)}"
             )
+        for name in ("timezone", "table", "query"):
+            text = getattr(self, name)
+            if text is not None and not (isinstance(text, str) and text and "\0" not in text):
+                raise InputError(f"{name} must be text, got {shown(text)}")
+        if self.table and self.query:
+            raise InputError("give either table= or query= for a database, not both")
         if self.skip is not None:
             whole_number("skip", self.skip, 0)
         if self.separator is not None and not _is_separator(self.separator):

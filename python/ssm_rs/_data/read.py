@@ -34,19 +34,24 @@ def read(
     threads: int | None = None,
     ignore: Names | None = None,
     time_format: str | None = None,
+    timezone: str | None = None,
+    table: str | None = None,
+    query: str | None = None,
 ) -> Database:
     """Read a table with one row an observation, or a database that `Database.save` wrote.
 
     Ids come sorted. Ids and symbols from a text file stay text.
 
     Args:
-        path: CSV, TSV or JSON (each may be compressed), Parquet, Arrow or `.xlsx`; a folder of
-            parts, a pattern such as "parts/*.csv", a ZIP archive, or "-" for standard input.
+        path: CSV, TSV or JSON (each may be compressed), Parquet, Arrow or `.xlsx`; a web server's
+            log; a SQLite or DuckDB file, or a `postgresql://` address; a folder of parts, a
+            pattern such as "parts/*.csv", a ZIP archive, or "-" for standard input.
         id: The column of ids, or several that make one id together. By default the first, unless
-            that is a time or a row number and another is named like an id.
+            that holds times, row numbers, transactions or kinds of event.
         value: The column of values, or several. By default all that have no other role.
         kind: "discrete", "continuous", or "auto", which takes decimals as measurements, and text
-            and integers as symbols. A mapping gives the kinds of single columns.
+            and integers as symbols. A mapping gives the kinds of single columns. "text" is symbols
+            that a model also splits into words.
         order: A column of times or a counter, or a date and a time of day. By default the column
             that holds dates or time stamps, or else the order of the rows.
         count: A column that says how often each row was observed.
@@ -67,6 +72,10 @@ def read(
         threads: The most threads to parse and sort with.
         ignore: Columns to leave out.
         time_format: A `strptime` pattern for times that are not read without one.
+        timezone: The zone in which to take the local clock, such as "Asia/Tokyo" or "+09:00".
+            Times that name no zone are taken to be on that clock already.
+        table: The table or view of a database, if it has several.
+        query: A SELECT statement that gives the rows of a database, in place of `table`.
 
     The options from `dates` to `skip` are guessed from the file unless they are given.
     """
@@ -78,6 +87,9 @@ def read(
         *(decimal, separator, encoding, header, skip, quoting, sheet, threads),
         ignore=ignore,
         time_format=time_format,
+        timezone=timezone,
+        table=table,
+        query=query,
         kinds=kinds,
     )
     with open_source(checked_path(path), options) as source:

@@ -24,7 +24,7 @@ from ssm_rs._data.labels import checked_blocks, checked_ids, checked_symbols
 from ssm_rs._data.ragged import offsets_of
 from ssm_rs._data.tables.columnar import open_parquet, reading
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _KEY = b"ssm_rs.database"
 _ID = "ssm_rs.id"  # a second sign, so that a file whose footer is damaged is not read as a table
@@ -90,7 +90,9 @@ def load(path: str) -> Contents:
             check_memory("the saved database", 24 * header["entries"], "Use a larger machine.")
             table = file.read(use_threads=False)
             table.validate(full=True)
-            return _of_version_1(table, header) if version == 1 else _of_version_2(table, header)
+            return (
+                _of_version_1(table, header) if version == 1 else _of_later_version(table, header)
+            )
         except (ArithmeticError, LookupError, TypeError, AttributeError) as error:
             raise ValueError(f"it is not laid out as its version says: {error}") from None
 
@@ -142,6 +144,7 @@ def _description(column: Column) -> dict[str, Any]:
     entry: dict[str, Any] = {"name": column.name, "kind": column.kind}
     if isinstance(column, SymbolColumn):
         entry["symbols"] = list(map(to_json, column.symbols))
+        entry["is_text"] = column.is_text
         if column.quantities is not None:
             entry["quantities"] = [None if x != x else x for x in column.quantities.tolist()]
     return entry
@@ -151,7 +154,7 @@ def _json_column(labels: Sequence[Any]) -> pa.Array:
     return pa.array([json.dumps(to_json(label)) for label in labels], pa.large_string())
 
 
-def _of_version_2(table: pa.Table, header: dict[str, Any]) -> Contents:
+def _of_later_version(table: pa.Table, header: dict[str, Any]) -> Contents:
     """A checksum says that a file is as it was written, not that it was written well."""
     offsets = _offsets(table.column(1))
 
@@ -198,7 +201,7 @@ def _column(entry: dict[str, Any], values: NDArray[Any]) -> Column:
     symbols = checked_symbols(map(from_json, entry["symbols"]), len(entry["symbols"]))
     _require(values.dtype.kind == "u" and values.itemsize <= 4 and values.max() <= len(symbols))
     if entry["kind"] == "symbol":
-        return SymbolColumn(name, values, symbols)
+        return SymbolColumn(name, values, symbols, is_text=entry.get("is_text") is True)
     quantities = np.array(entry["quantities"], np.float64)
     _require(quantities.shape == (len(symbols),) and not (abs(quantities) > MAX_MAGNITUDE).any())
     return SymbolColumn(name, values, symbols, quantities)

@@ -112,7 +112,9 @@ def _opened(
         with file.table(header) as table:
             first = table.names[:2]
             # pandas names columns 0 and 1 when it is given no names.
-            may_be_ids = indexes and table.is_text and len(first) == 2 and first != ["0", "1"]
+            may_be_ids = (
+                indexes and table.guesses_header and len(first) == 2 and first != ["0", "1"]
+            )
             if not may_be_ids or None in map(IdIndex.find, indexes or (), first):
                 yield table
                 return

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator
 from dataclasses import replace
 
+from ssm_rs._base.addresses import is_address, without_password
 from ssm_rs._base.errors import InputError, logger
 from ssm_rs._data import saved
 from ssm_rs._data.align import naming
@@ -15,6 +16,7 @@ from ssm_rs._data.ingest.build import build
 from ssm_rs._data.options import Options
 from ssm_rs._data.tables.files import find_parts, is_pattern, rereadable
 from ssm_rs._data.tables.formats import open_table
+from ssm_rs._data.tables.sql import engine_of
 from ssm_rs._data.tables.table import Table
 
 
@@ -49,22 +51,24 @@ class Source:
 def open_source(path: str, options: Options) -> Iterator[Source]:
     """Keep a file, a folder or a pipe at hand to be loaded, more than once if need be."""
     with contextlib.ExitStack() as stack:
-        with about(path):
-            readable = stack.enter_context(rereadable(path))
-        yield Source(path, readable, options)
+        with about(name := without_password(path)):
+            readable = stack.enter_context(rereadable(path, options))
+        yield Source(name, readable, options)
 
 
 def plain_files(path: str) -> list[str]:
     """The absolute paths of a table's files, if other processes can read them piece by piece.
 
-    There are none for a pipe, an archive, a workbook or a saved database, or after any error.
+    There are none for a pipe, an archive, a workbook or a database, or after any error.
     """
     with contextlib.suppress(InputError, OSError):
+        if is_address(path):
+            return []
         is_several = os.path.isdir(path) or is_pattern(path)
         files = list(map(os.path.abspath, find_parts(path)[1] if is_several else [path]))
         if all(map(os.path.isfile, files)) and not files[0].startswith(("/dev/", "/proc/")):
             with open(files[0], "rb") as file:
-                if file.read(2) != b"PK" and not saved.is_saved(files[0]):
+                if file.read(2) != b"PK" and not (saved.is_saved(files[0]) or engine_of(files[0])):
                     return files
     return []
 

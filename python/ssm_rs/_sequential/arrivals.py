@@ -110,7 +110,7 @@ def arrival(side: int, given: Any, roster: Roster, kind: Kind) -> Arrival | None
             "Make both with the same kind"
         )
     held.require_order("a sequential test")
-    return Arrival(side, roster.positions(held.ids), contents(as_kind(database, kind)))
+    return Arrival(side, roster.positions(held.ids), as_kind(contents(database), kind))
 
 
 def beginnings(database: Database, lengths: ArrayLike) -> Database:

@@ -129,7 +129,7 @@ class Settings:
 
 
 def _checked_score(score: object, kind: object) -> Stepwise:
-    asked = checked_kind(kind)
+    asked = "discrete" if (given := checked_kind(kind)) == "text" else given
     if score is None:
         if asked is None:
             raise InputError(

@@ -19,7 +19,7 @@ from ssm_rs._base.runner import Runner
 from ssm_rs._data.arrays import Integers, Kind
 from ssm_rs._data.contents import Contents, TimeCells, kind_of
 from ssm_rs._data.counts import check_lengths
-from ssm_rs._data.events import Events
+from ssm_rs._data.events import Column, Events, SymbolColumn
 from ssm_rs._data.ingest import cells
 from ssm_rs._data.ingest.keys import BlockKeys, Ids, is_null_mark
 from ssm_rs._data.ingest.numbering import Codes
@@ -32,7 +32,7 @@ from ssm_rs._data.options import Options
 from ssm_rs._data.ragged import gathered
 from ssm_rs._data.symbols import listed, shown
 from ssm_rs._data.tables.blocks import started
-from ssm_rs._data.tables.columnar import Stream
+from ssm_rs._data.tables.json_cells import Unpacking, find_objects
 from ssm_rs._data.tables.table import TEXT, Batch, Table
 
 _NOUNS = {"symbol": "symbols", "whole": "whole numbers", "number": "numbers"}
@@ -44,18 +44,23 @@ _MAX_ROWS = 2**32 - 1  # the sort numbers them in 32 bits
 
 def build(table: Table, options: Options, kind: Kind | None, source: str) -> tuple[Contents, str]:
     """The contents of a table, and how it was read, in words. With no `kind`, that is inferred."""
-    finder = RoleFinder(table, options)
-    kinds = finder.kinds(kind)
     try:
-        with contextlib.ExitStack() as stack:  # a reader's threads must not outlive an error
-            roles, batches = opened(table, finder, options, stack)
-            values = Values(table, roles, options, kind, kinds)
+        table, roles, _ = opened(table, options, kind)
+        late: list[int] = []
+        for _ in range(2):
+            values = Values(table, roles, options, kind, roles.kinds, numbers=late)
             reading = Reading(table, roles, options, values, source)
-            reading.collect(batches)
-            if late := values.late_decimals():
-                values = Values(table, roles, options, kind, kinds, numbers=late)
-                reading = Reading(table, roles, options, values, source)
-                reading.collect(stack.enter_context(contextlib.closing(table.batches(roles.used))))
+            # A reader's threads must not outlive an error.
+            with contextlib.closing(table.batches(roles.used)) as batches:
+                reading.collect(batches)
+            late = values.late_decimals()
+            if late and table.is_read_once:
+                warn(
+                    f"the decimals in {listed([table.names[at] for at in late])} begin too far "
+                    'down a stream, and count as symbols. Give the column kind="continuous"'
+                )
+            if not late or table.is_read_once:
+                break
         reading.gaps.report(source)
         contents = replace(reading.finish(), kind_inferred=kind is None, from_table=True)
         ids, block = ([table.names[column] for column in role] for role in (roles.id, roles.block))
@@ -67,35 +72,11 @@ def build(table: Table, options: Options, kind: Kind | None, source: str) -> tup
     return contents, reading.summary(contents.events, contents.events.gaps())
 
 
-def opened(
-    table: Table, finder: RoleFinder, options: Options, stack: contextlib.ExitStack
-) -> tuple[Roles, Iterator[Batch]]:
-    """Choose the roles from the first rows, and return the batches of the columns that have one."""
-
-    def batches_of(columns: list[int]) -> Iterator[Batch]:
-        return stack.enter_context(contextlib.closing(table.batches(columns)))
-
-    candidates, is_read_once = finder.candidates(), isinstance(table, Stream)
-    try:
-        batches = batches_of(candidates)
-        first = list(itertools.islice(batches, 1))
-    except InputError:
-        # Beside listed values, a column that cannot be read is merely not the time.
-        if options.value is None or is_read_once:
-            raise
-        roles = finder.roles({})
-        return roles, batches_of(roles.used)
-    roles = finder.roles(dict(zip(candidates, first[0].columns, strict=True)) if first else {})
-    if len(roles.used) < len(candidates) and not is_read_once:
-        stack.close()
-        return roles, batches_of(roles.used)
-    place_of = {column: place for place, column in enumerate(candidates)}
-    places = [place_of[column] for column in roles.used]
-    return roles, (_only(batch, places) for batch in itertools.chain(first, batches))
-
-
-def _only(batch: Batch, places: list[int]) -> Batch:
-    return replace(batch, columns=[batch.columns[place] for place in places])
+def opened(table: Table, options: Options, kind: Kind | None) -> tuple[Table, Roles, Unpacking]:
+    """The table with the keys of any JSON as columns, their roles, and what gave those columns."""
+    unpacking = find_objects(table, options, kind)
+    table = unpacking(table)
+    return table, RoleFinder(table, options).roles(kind), unpacking
 
 
 class Reading:
@@ -172,7 +153,7 @@ class Reading:
             role = "time" if events.times else "order"
             parts.append(f"{role} {listed(names(roles.time))}{_note('', gaps[-1])}")
         if columns := events.columns:
-            notes = map(_note, (_NOUNS[column.kind] for column in columns), gaps)
+            notes = map(_note, map(_noun, columns), gaps)
             parts.append(f"value {listed([column.name for column in columns], notes)}")
         others = {"count": roles.count, "block": roles.block, "row numbers": roles.row_numbers}
         parts += [f"{role} {listed(names(columns))}" for role, columns in others.items() if columns]
@@ -299,11 +280,11 @@ class Reading:
 
     def _advise(self, events: Events) -> None:
         options, roles = self._options, self._roles
-        if (options.dates or options.time_format) and not roles.time and options.keep_order:
+        given = [name for name in ("time_format", "dates", "timezone") if getattr(options, name)]
+        if given and not roles.time and options.keep_order:
             warn(
-                f"no column of {self._source} was found to hold times, so "
-                f"{'time_format=' if options.time_format else 'dates='} has no effect. Name the "
-                "column with order="
+                f"no column of {self._source} was found to hold times, so {given[0]}= has no "
+                "effect. Name the column with order="
             )
         if options.value is None and not roles.count and not roles.time and len(events.columns) > 1:
             for column in events.columns:
@@ -312,6 +293,10 @@ class Reading:
                         f"the column {shown(column.name)} is taken as a value. If it says how "
                         "often each row was observed, name it with count="
                     )
+
+
+def _noun(column: Column) -> str:
+    return "text" if isinstance(column, SymbolColumn) and column.is_text else _NOUNS[column.kind]
 
 
 def _note(noun: str, gaps: int) -> str:

@@ -11,11 +11,11 @@ from ssm_rs._base.errors import InputError, NoRowsError, warn
 from ssm_rs._base.limits import MAX_DIMENSION, MAX_LENGTH, check_limit
 from ssm_rs._data.arrays import Floats, Integers
 from ssm_rs._data.counts import first_bad_count
-from ssm_rs._data.ingest.numbers import Flags, as_floats, find_mark, flags, is_no_value, is_number
+from ssm_rs._data.ingest.numbers import Flags, as_floats, find_mark, is_no_value, is_number
 from ssm_rs._data.kinds import first_bad_measurement, measurement_rule
 from ssm_rs._data.options import Mark, Missing
 from ssm_rs._data.symbols import shown
-from ssm_rs._data.tables.table import TEXT, Batch, is_empty
+from ssm_rs._data.tables.table import TEXT, Batch, gaps_in
 
 # With a larger share of ids empty, they are more likely left out on purpose than lost.
 _MOST_LOST_IDS = 0.3
@@ -33,7 +33,7 @@ class Gaps:
         """The rows in which none of the columns at `places` is empty, null or NaN."""
         self._seen += len(batch)
         self.kept += len(batch)
-        found = enumerate(_gaps(batch.columns[place]) for place in places)
+        found = enumerate(gaps_in(batch.columns[place]) for place in places)
         gaps = {place: lacking for place, lacking in found if lacking is not None}
         if not gaps:
             return batch
@@ -82,18 +82,6 @@ class Gaps:
         self._example = self._example or batch.place(int(lacking.argmax()))
         self.kept -= int(lacking.sum())
         return batch.filter(~lacking)
-
-
-def _gaps(column: pa.Array) -> Flags | None:
-    if column.type in (TEXT, pa.large_binary()):
-        found = is_empty(column)
-        if column.null_count:
-            found |= flags(column.is_null())
-    elif column.null_count or pa.types.is_floating(column.type):
-        found = flags(column.is_null(nan_is_null=True))
-    else:
-        return None
-    return found if found.any() else None
 
 
 def is_vector(column: pa.Array) -> bool:

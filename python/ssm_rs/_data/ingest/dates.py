@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ssm_rs import _core
@@ -27,6 +26,7 @@ from ssm_rs._data.ingest.time_layouts import (
     layout_by_pattern,
     layout_of,
 )
+from ssm_rs._data.ingest.zones import offsets_on_clock
 from ssm_rs._data.options import Dates
 from ssm_rs._data.ragged import gathered
 from ssm_rs._data.tables.table import text_offsets
@@ -106,10 +106,10 @@ class Shapes:
         offsets += of_rows(3600 * ZONES.get(each.zone or "utc", 0) for each in known)
         for region in {each.region for each in known if each.region}:
             rows = valid & of_rows((each.region == region for each in known), bool)
-            try:
-                offsets[rows] = _offsets_in(region, seconds[rows])
-            except pa.ArrowException:
+            if (found := offsets_on_clock(seconds[rows], region)) is None:
                 valid &= ~rows
+            else:
+                offsets[rows] = found
         nanoseconds = digits * of_rows(10 ** (9 - each.width("fraction")) for each in known)
         is_fine = any(each.width("fraction") > 6 for each in known)
         return ParsedDates(
@@ -158,12 +158,6 @@ def _family(layout: Layout) -> int:
     if not layout.width("year"):
         return FAMILIES.index(CLOCK)
     return FAMILIES.index(ZONED if layout.sign or layout.zone or layout.region else LOCAL)
-
-
-def _offsets_in(region: str, local_seconds: Integers) -> Integers:
-    local = pa.array(local_seconds, pa.timestamp("s"))
-    instants = pc.assume_timezone(local, region, ambiguous="earliest", nonexistent="latest")
-    return np.asarray(local_seconds - instants.view(pa.int64()).to_numpy())
 
 
 def _read_singly(

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ssm_rs._base.errors import warn
 from ssm_rs._data.ingest.numbers import (
+    as_floats,
     flags,
     has_fraction,
     is_no_value,
@@ -22,7 +23,7 @@ from ssm_rs._data.ingest.numbers import (
 from ssm_rs._data.kinds import warn_of_stray_words
 from ssm_rs._data.options import Mark
 from ssm_rs._data.symbols import shown, usual_form
-from ssm_rs._data.tables.table import TEXT
+from ssm_rs._data.tables.table import TEXT, gaps_in
 
 _DOUBTFUL_SHARE = 0.1
 # In a larger alphabet a few words that look alike are as a rule different, and matter little.
@@ -30,6 +31,10 @@ MOST_COMPARED, _MOST_COMPARED_AMONG_SEVERAL = 10_000, 1_000
 _MOST_RESPELT = 5
 # A terminal's colour codes, padding with NUL, and characters of no width.
 _UNSEEN = re.compile(r"\x1b\[[0-9;]*m|[\0\u200b\ufeff]")
+_EXPONENT = r"[-+]?[0-9.,]+[eE]\+?[0-9]+"
+# Four words of letters, which is more than a name has.
+_SEVERAL_WORDS = r"(?s:.*\s)?" + r"(?s:\s.*)?\s".join([r"\pP*\pL[\pL\pM\pP]*"] * 4) + r"(?s:\s.*)?"
+_LEAST_TEXTS = 20
 _WITH_UNIT = r"[-+]?[$€£¥]\s?[0-9][0-9.,]*|[-+]?[0-9][0-9,]*[.,][0-9]+\s?[^0-9]{1,8}"
 
 
@@ -40,12 +45,11 @@ class Cells:
     name: str
     values: pa.Array
     rows: NDArray[Any]
-    is_text: bool
 
     def holds(self, mark: Mark | None) -> Literal["decimals", "integers", "words"]:
         """Text is numbers if at least half of it is, marks for missing values aside."""
         kind = self.values.type
-        if not self.is_text or kind != TEXT:
+        if kind != TEXT:
             if pa.types.is_floating(kind) or (pa.types.is_decimal(kind) and kind.scale > 0):
                 return "decimals"
             return "integers" if is_numeric(kind) or pa.types.is_boolean(kind) else "words"
@@ -54,7 +58,20 @@ class Cells:
             words = ~numbers & ~is_no_value(self.values)
             if self.rows[numbers].sum() < self.rows[words].sum():
                 return "words"
-        return "decimals" if has_fraction(self.values.filter(numbers), mark).any() else "integers"
+        values, rows = self.values.filter(numbers), self.rows[numbers]
+        if not (decimals := has_fraction(values, mark)).any():
+            return "integers"
+        # Among whole numbers, the odd 12E3 or 1.2E+04 is a code, or one more of them.
+        are_odd = 2 * rows[decimals].sum() < rows.sum()
+        if are_odd and spelt(values := values.filter(decimals), _EXPONENT).all():
+            return "decimals" if (as_floats(values, mark or ".") % 1 > 0).any() else "integers"
+        return "decimals"
+
+    def is_free_text(self) -> bool:
+        """Whether most cells have several words, and few are repeated, as labels would be."""
+        if len(self.values) < _LEAST_TEXTS or not self.mostly(_SEVERAL_WORDS):
+            return False
+        return bool(2 * len(pc.unique(self.values)) > len(self.values))
 
     def mostly(self, pattern: str) -> bool:
         if self.values.type != TEXT:
@@ -64,7 +81,7 @@ class Cells:
 
 def warn_of_doubtful_symbols(column: Cells, *, is_only_value: bool) -> None:
     """Warn where symbols look like damaged numbers, or like slips of the pen."""
-    if not column.is_text or column.values.type != TEXT:
+    if column.values.type != TEXT:
         return
     if column.mostly(_WITH_UNIT):
         example = column.values.filter(spelt(column.values, _WITH_UNIT))[0].as_py()
@@ -130,7 +147,7 @@ def respelt(texts: pa.Array) -> str | None:
     return " and ".join(map(shown, alike[0][:2])) if 0 < len(alike) <= _MOST_RESPELT else None
 
 
-def sample_of(name: str, values: pa.Array, is_text: bool) -> Cells:
+def sample_of(name: str, values: pa.Array) -> Cells:
     """The first few thousand values of a column."""
-    values = values.drop_null().slice(0, 4096)
-    return Cells(name, values, np.ones(len(values), np.int64), is_text)
+    values = (values if (gaps := gaps_in(values)) is None else values.filter(~gaps))[:4096]
+    return Cells(name, values, np.ones(len(values), np.int64))

@@ -1,5 +1,6 @@
 """The columns that say whose a row is: its id, and the id's block key."""
 
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ssm_rs._base.errors import warn
+from ssm_rs._data.arrays import Floats
 from ssm_rs._data.ingest.inference import MOST_COMPARED, respelt
 from ssm_rs._data.ingest.numbering import (
     Codes,
@@ -81,6 +83,8 @@ class Ids:
         for numbering, distinct, codes in columns:
             if distinct.type == TEXT:
                 _warn_of_doubtful_ids(numbering.name, distinct)
+            elif pa.types.is_floating(distinct.type):
+                _warn_of_float_ids(numbering.name, distinct.to_numpy())
             labels.append(as_labels(numbering.name, distinct.take(codes[order])))
         ids = labels[0] if len(labels) == 1 else list(zip(*labels, strict=True))
         return ids, places_of(order)
@@ -91,12 +95,32 @@ def is_null_mark(ids: pa.Array) -> Flags:
     return flags(pc.is_in(ids, pa.array(_NULL_MARKS, TEXT)))
 
 
-def _rounded(ids: pa.Array) -> Flags:
-    """A spreadsheet keeps 15 digits of a number, and shows a long one with an exponent or zeros."""
-    rounded, long = spelt(ids, _ROUNDED), ids.filter(spelt(ids, "[0-9]{16,21}"))
+def _rounded(ids: pa.Array) -> pa.Array:
+    """The ids that look like long numbers which have lost their last digits.
+
+    A spreadsheet keeps 15 digits, and shows an exponent or zeros. JavaScript keeps a float's 17.
+    """
+    long = ids.filter(spelt(ids, "[0-9]{16,21}"))[:MOST_COMPARED]
+    longer = [int(id) for id in long.to_pylist() if len(id.strip()) > 17]
+    are_floats = all(id in (int(float(id)), Decimal(repr(float(id)))) for id in longer)
+    if len(longer) >= _LEAST_ZEROED and are_floats:
+        return long
     if len(long) >= _LEAST_ZEROED and spelt(long, _ZEROED).all():
-        return rounded | spelt(ids, _ZEROED)
-    return rounded
+        return long
+    return ids.filter(spelt(ids, _ROUNDED))
+
+
+def _warn_of_float_ids(name: str, ids: Floats) -> None:
+    """Floats skip integers from 2⁵³ on, and from 2²⁴ on if they had 32 bits on their way here."""
+    with np.errstate(over="ignore"):
+        long = ids[np.abs(ids) > 2**24]
+        were_narrow = len(long) >= _LEAST_ZEROED and (long.astype(np.float32) == long).all()
+    if were_narrow or (np.abs(long) > 2**53).any():
+        warn(
+            f"the ids in the column {shown(name)} are floats too long to keep all their digits, "
+            f"such as {long[np.abs(long).argmax()]:.0f}, which makes one id of several. Load them "
+            "as text or as integers"
+        )
 
 
 def _warn_of_doubtful_ids(name: str, ids: pa.Array) -> None:
@@ -119,11 +143,21 @@ def _warn_of_doubtful_ids(name: str, ids: pa.Array) -> None:
             f"the ids {pair} in the column {shown(name)} stay apart. If they are one id, spell it "
             "one way"
         )
-    if (rounded := _rounded(ids)).any():
+    floats = ids.filter(pc.ends_with(ids, ".0"))
+    if (
+        len(floats)
+        and (twins := flags(pc.is_in(pc.utf8_slice_codeunits(floats, 0, -2), ids))).any()
+    ):
+        id = floats.filter(twins)[0].as_py()
         warn(
-            f"the id {shown(ids.filter(rounded)[0].as_py())} in the column {shown(name)} looks "
-            "like a long number that a spreadsheet rounded, which makes one id of several. Export "
-            "the table again with the ids as text"
+            f"the ids {shown(id[:-2])} and {shown(id)} in the column {shown(name)} "
+            "stay apart. If they are one id, spell it one way"
+        )
+    if len(rounded := _rounded(ids)):
+        warn(
+            f"the id {shown(rounded[0].as_py())} in the column {shown(name)} looks "
+            "like a long number that a spreadsheet rounded, or a float did, which makes one id of "
+            "several. Export the table again with the ids as text"
         )
     accented = ids.filter(pc.invert(pc.string_is_ascii(ids))).to_pylist()
     spellings: dict[str, str] = {}

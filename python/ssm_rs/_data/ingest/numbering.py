@@ -1,5 +1,6 @@
 """Numbers for the distinct values of a column, the same in every batch."""
 
+import datetime
 from typing import Any
 
 import numpy as np
@@ -128,20 +129,25 @@ def as_labels(name: str, values: pa.Array) -> list[Any]:
     check_memory(what, _BYTES_PER_LABEL * len(values) + values.nbytes, "Is it the right column?")
     try:
         if getattr(values.type, "unit", None) == "ns":
-            return _exact_times(values)
-        return list(values.to_pylist())
+            # Python's times end at the microsecond, so finer ones become NumPy's.
+            ticks = values.view(pa.int64()).fill_null(0).to_numpy()
+            if (ticks % 1000).any():
+                return list(
+                    ticks.view("M8[ns]" if pa.types.is_timestamp(values.type) else "m8[ns]")
+                )
+        labels = list(values.to_pylist())
+        return list(map(_unambiguous, labels)) if getattr(values.type, "tz", None) else labels
     except (ArithmeticError, LookupError, ValueError) as error:
         raise InputError(
             f"the column {shown(name)} holds a value that Python cannot ({error}). Cast it to text"
         ) from None
 
 
-def _exact_times(values: pa.Array) -> list[Any]:
-    """Python's times end at the microsecond, so finer ones become NumPy's, which stay distinct."""
-    ticks = values.view(pa.int64()).to_numpy()
-    if not (ticks % 1000).any():
-        return list(values.to_pylist())
-    return list(ticks.view("M8[ns]" if pa.types.is_timestamp(values.type) else "m8[ns]"))
+def _unambiguous(time: Any) -> Any:
+    """Python compares times of one zone by their clocks, which repeat an hour when they go back."""
+    if time is None or time.replace(fold=1 - time.fold).utcoffset() == time.utcoffset():
+        return time
+    return time.astimezone(datetime.timezone(time.utcoffset()))
 
 
 def _is_variable(kind: pa.DataType) -> bool:

@@ -1,25 +1,25 @@
 """Which columns of a table are the id, the time, the values, the counts and the block keys."""
 
-import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ssm_rs._base.errors import InputError, warn
+from ssm_rs._base.errors import InputError
 from ssm_rs._data.arrays import Kind
+from ssm_rs._data.ingest.guesses import IdChoice, Sampled, choose_time
 from ssm_rs._data.ingest.times import looks_like_time
-from ssm_rs._data.names import is_id_name, is_index_name, is_owner_name, is_time_name, name_key
+from ssm_rs._data.kinds import EVERY_COLUMN, AskedKind
+from ssm_rs._data.names import is_id_name, is_owner_name, is_time_name, name_key
 from ssm_rs._data.options import Options
 from ssm_rs._data.symbols import listed, shown
 from ssm_rs._data.tables.table import TEXT, Table
 
 # The first rows of some columns, by position.
-Sample = Mapping[int, pa.Array]
+Sample = Mapping[int, Sampled]
 
-# A table with more columns is a wide vector, and is searched for its time by name and type alone.
+# A table with more columns is a wide vector, and is searched beyond them by names and types alone.
 _MOST_SEARCHED = 64
 _SAMPLE_ROWS = 4096
 
@@ -34,6 +34,7 @@ class Roles:
         joined: What the named scores take as values: `values`, and a found time unless the user
             listed the values.
         row_numbers: A first column that only numbers the rows, and is left out.
+        kinds: Those of the values that are not left to be inferred.
     """
 
     id: list[int]
@@ -44,6 +45,7 @@ class Roles:
     time_is_found: bool
     joined: list[int]
     row_numbers: list[int]
+    kinds: Mapping[int, AskedKind]
 
     @property
     def used(self) -> list[int]:
@@ -64,9 +66,10 @@ class RoleFinder:
                         "Name each column once"
                     )
                 self._role_of[column] = role
-        self._kinds: dict[int, Kind] = {
+        self._kinds: dict[int, AskedKind] = {
             column: kind
             for name, kind in options.kinds.items()
+            if name != EVERY_COLUMN
             for column in self._find("kind", name)
         }
         expected = {name_key(name): kind for name, kind in options.expected.items()}
@@ -83,87 +86,91 @@ class RoleFinder:
             hint = ". If one column holds them all, pass separator=" * (len(self._names) == 1)
             raise InputError(
                 "the table needs a column of ids and at least one of values besides any others "
-                f"that are named, but has only {listed(self._names)}{hint * table.is_text}"
+                f"that are named, but has only {listed(self._names)}{hint * table.guesses_header}"
             )
 
-    def kinds(self, kind: Kind | None) -> dict[int, Kind]:
-        """The columns whose kind is given, or is a model's unless all are to be of one `kind`."""
-        symbols = [column for column, its in self._expected.items() if its == "symbol" and not kind]
-        return {**dict.fromkeys(symbols, "discrete"), **self._kinds}
-
-    def candidates(self) -> list[int]:
-        """The columns that may get a role."""
-        named = [column for column, role in self._role_of.items() if role != "ignore"]
-        is_open = self._options.id is None or self._options.value is None or self._seeks_time()
-        return sorted(named + self._free * is_open)
-
-    def roles(self, sample: Sample) -> Roles:
+    def roles(self, kind: Kind | None) -> Roles:
         """Of the columns that are not named, one is the id, one the time, and the rest values."""
-        free, id, row_numbers = list(self._free), self._named("id"), []
+        options, id, row_numbers = self._options, self._named("id"), []
+        seeks_time = options.order is None and (options.keep_order or options.value is None)
+        sample = self._sample([*id, *self._free] if not id or seeks_time else [])
+        kinds = {
+            column: self._time_kind(sample[column]) for column in self._free if column in sample
+        }
+        free = list(self._free)
         if not id:
-            id = [self._id(sample)]
-            if id[0] != free[0] and not self._time_kind(free[0], sample):
-                row_numbers.append(free.pop(0))
+            id = [self._id(sample, kinds)]
+            if id[0] != free[0] and not kinds[free[0]] and not sample[free[0]].recurs:
+                row_numbers += [free.pop(0)] if free[0] not in self._expected else []
             free.remove(id[0])
-        found = self._time(free, sample) if self._seeks_time() else []
+        kinds = {c: its for c, its in kinds.items() if c in free and c not in self._kinds}
+        found = self._time(sample, kinds, id[0]) if seeks_time else []
         listed = self._named("value")
         values = listed or [column for column in free if column not in found]
         time, count, block = map(self._named, ("order", "count", "block"))
         return Roles(
-            id, time or found, values, count, block, bool(found), listed or free, row_numbers
+            *(id, time or found, values, count, block, bool(found), listed or free, row_numbers),
+            kinds=self._value_kinds(values, kind),
         )
 
     def _named(self, role: str) -> list[int]:
         return [column for column, its in self._role_of.items() if its == role]
 
-    def _seeks_time(self) -> bool:
-        options = self._options
-        return options.order is None and (options.keep_order or options.value is None)
+    def _value_kinds(self, values: list[int], kind: Kind | None) -> dict[int, AskedKind]:
+        """The kinds that are given, or are a model's unless all are to be of one `kind`."""
+        kinds: dict[int, AskedKind] = {}
+        for column in values:
+            if self._options.kinds.get(EVERY_COLUMN) or self._expected.get(column) == "text":
+                kinds[column] = "text"
+            elif self._expected.get(column) == "symbol" and not kind:
+                kinds[column] = "discrete"
+        return kinds | self._kinds
 
-    def _id(self, sample: Sample) -> int:
-        names, (first, *others) = self._names, self._free
-        is_time = self._time_kind(first, sample) is not None
-        if self._options.value is None and len(others) < 2 and not is_time:
-            return first  # the only other column holds the values
-        unknown = [column for column in others if column not in self._expected]
-        owners = [column for column in unknown if is_owner_name(names[column])]
-        ids = [column for column in unknown if is_id_name(names[column])]
-        plausible = [column for column in ids if column in owners]
-        chosen = first
-        if (ids or owners) and (is_time or _counts_rows(names[first], sample.get(first))):
-            chosen = (plausible or owners or ids)[0]
-            plausible = [
-                c for c in ids if c != chosen and (c < chosen or c in plausible or not owners)
+    def _sample(self, columns: list[int]) -> dict[int, Sampled]:
+        try:
+            head = self._table.head(columns)
+        except InputError:
+            # Beside listed values, a column that cannot be read is merely not the time or the id.
+            if self._options.value is None:
+                raise
+            head = dict.fromkeys(columns, pa.array([], TEXT))
+        return {at: Sampled(at, self._names[at], cells) for at, cells in head.items()}
+
+    def _id(self, sample: Sample, kinds: Mapping[int, str | None]) -> int:
+        first, *others = (sample[column] for column in self._free)
+        values = [each for each in (first, *others) if not kinds[each.position]]
+        if len(self._free) > _MOST_SEARCHED:
+            values = [
+                each
+                for each in values
+                if each.position < _MOST_SEARCHED
+                or is_id_name(each.name)
+                or is_owner_name(each.name)
             ]
-        elif is_time and len(others) > (self._options.value is None):
-            plausible = others
-        if plausible:
-            warn(
-                f"the column {shown(names[chosen])} is taken as the id, though "
-                f"{shown(names[plausible[0]])} may be meant. Name the right one with id="
-            )
-        return chosen
+        is_taken = first.position in self._expected
+        if self._options.value is None and len(others) < 2 and first in values and not is_taken:
+            return first.position  # the only other column holds the values
+        rivals = [c for c in values if c is not first and c.position not in self._expected]
+        named_times = self._sample(self._named("order")[:1]).values()
+        dates = [*named_times, *(sample[at] for at, kind in kinds.items() if kind == "date")]
+        choice = IdChoice(first, rivals, values, dates, len(first.cells) < self._table.head_rows)
+        return choice.choose(is_taken=is_taken).position
 
-    def _time(self, free: list[int], sample: Sample) -> list[int]:
+    def _time(self, sample: Sample, kinds: Mapping[int, str | None], id: int) -> list[int]:
         """The column of dates or time stamps, and a column of times of day that completes it."""
-        kinds = {c: self._time_kind(c, sample) for c in free if c not in self._kinds}
         dates = [column for column, kind in kinds.items() if kind == "date"]
         dates = [column for column in dates if column in self._expected] or dates
         if not dates:
             return []
-        # A date of birth or of signing up varies far less than the time of the events.
-        variety = [len(pc.unique(sample[column].slice(0, _SAMPLE_ROWS))) for column in dates]
-        date = next(c for c, count in zip(dates, variety, strict=True) if 2 * count > max(variety))
+        date = choose_time([sample[column] for column in dates], sample[id], self._options).position
         clocks = [c for c, kind in kinds.items() if kind == "clock" and abs(c - date) == 1]
         clocks = [column for column in clocks if is_time_name(self._names[column])]
-        return [date, *clocks[-1:]] if clocks and _are_whole_days(sample[date]) else [date]
+        return [date, *clocks[-1:]] if clocks and _are_whole_days(sample[date].cells) else [date]
 
-    def _time_kind(self, column: int, sample: Sample) -> str | None:
-        if column not in sample:
-            return None
+    def _time_kind(self, sampled: Sampled) -> str | None:
+        column, name, cells = sampled.position, sampled.name, sampled.cells
         if column in self._expected:
             return "date" if self._expected[column] == "time" else None
-        name, cells = self._names[column], sample[column]
         is_wide = len(self._free) > _MOST_SEARCHED
         if is_wide and column > 1 and not (is_time_name(name) or pa.types.is_temporal(cells.type)):
             return None
@@ -175,6 +182,10 @@ class RoleFinder:
         found = found or [i for i, each in enumerate(names) if name_key(each) == name_key(name)]
         if len(found) > 1:
             raise InputError(f"{len(found)} columns are named {shown(name)}. Rename all but one")
+        if not found and role in ("value", "ignore"):  # the keys of a JSON object
+            keys = enumerate(map(name_key, names))
+            found = [i for i, key in keys if key.startswith(f"{name_key(name)}.")]
+            found = [i for i in found if i not in table.spare]
         if not found and role in ("id", "order", "value", "ignore") and "," in name:
             return [column for part in name.split(",") for column in self._find(role, part)]
         if not found:
@@ -183,19 +194,6 @@ class RoleFinder:
                 f"there is no column {shown(name)}{guessed}. Choose {role}= from {listed(names)}"
             )
         return found
-
-
-def _counts_rows(name: str, cells: pa.Array | None) -> bool:
-    """Whether a column holds integers that go up by 1, or distinct ones under an index's name."""
-    is_index = is_index_name(name)
-    if cells is None or (is_owner_name(name) and not is_index):
-        return False
-    if cells.type == TEXT or pa.types.is_integer(cells.type):
-        with contextlib.suppress(pa.ArrowInvalid):
-            numbers = cells.slice(0, _SAMPLE_ROWS).cast(pa.int64()).to_numpy()
-            steps = np.diff(np.sort(numbers) if is_index else numbers)
-            return len(steps) > 0 and bool((steps > 0).all() if is_index else (steps == 1).all())
-    return False
 
 
 def _are_whole_days(cells: pa.Array) -> bool:

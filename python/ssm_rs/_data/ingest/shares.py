@@ -21,10 +21,12 @@ from ssm_rs._data.columns import number_of
 from ssm_rs._data.events import Column, ColumnKind, Events, NumberColumn
 from ssm_rs._data.ingest.build import Reading, opened
 from ssm_rs._data.ingest.cells import Gaps
-from ssm_rs._data.ingest.roles import RoleFinder, Roles
+from ssm_rs._data.ingest.roles import Roles
 from ssm_rs._data.ingest.values import Values
+from ssm_rs._data.kinds import AskedKind
 from ssm_rs._data.options import Dates, Mark, Options
 from ssm_rs._data.pairing import Arrangement
+from ssm_rs._data.tables.json_cells import Unpacking
 from ssm_rs._data.tables.table import Batch, Batches, Table
 
 # Two warnings say the same if they differ only in their counts and in the values that they quote.
@@ -37,6 +39,7 @@ class Scheme:
 
     Attributes:
         source: What messages call the table.
+        unpacking: What gives the table the columns `names`.
         numbers: The columns of measurements.
         numeric: Those, and the columns of whole numbers.
         uses_time: False once a time column that was only found has proved unreadable.
@@ -45,12 +48,12 @@ class Scheme:
 
     source: str
     names: list[str]
-    is_text: bool
     is_continental: bool
     roles: Roles
     options: Options
     kind: Kind | None
-    kinds: Mapping[int, Kind]
+    kinds: Mapping[int, AskedKind]
+    unpacking: Unpacking
     numbers: list[int]
     numeric: list[int]
     row_bytes: int
@@ -94,17 +97,17 @@ def scheme_of(
     table: Table, options: Options, kind: Kind | None, source: str
 ) -> tuple[Scheme, Reading]:
     """What the first rows decide, and the reading that they began, which can word a summary."""
-    finder = RoleFinder(table, options)
-    with contextlib.ExitStack() as stack:
-        roles, batches = opened(table, finder, options, stack)
-        values = Values(table, roles, options, kind, finder.kinds(kind))
-        reading = Reading(table, roles, options, values, source)
+    table, roles, unpacking = opened(table, options, kind)
+    values = Values(table, roles, options, kind, roles.kinds)
+    reading = Reading(table, roles, options, values, source)
+    with contextlib.closing(table.batches(roles.used)) as batches:
         first = next(reading.begin(batches))
     return Scheme(
-        *(source, table.names, table.is_text, table.is_continental, roles),
+        *(source, table.names, table.is_continental, roles),
         options=replace(options, decimal=values.mark, threads=1),
         kind=kind,
-        kinds=finder.kinds(kind),
+        kinds=values.kinds,
+        unpacking=unpacking,
         numbers=values.number_columns,
         numeric=values.numeric_columns,
         row_bytes=8 + sum(column.nbytes for column in first.columns) // len(first),
@@ -214,7 +217,7 @@ class _Rows(Table):
 
     def __init__(self, scheme: Scheme, rows: list[Batch]) -> None:
         self.names, self._used, self._rows = scheme.names, scheme.roles.used, rows
-        self.is_text, self.is_continental = scheme.is_text, scheme.is_continental
+        self.is_continental = scheme.is_continental
 
     def batches(self, columns: list[int]) -> Batches:
         places = list(map(self._used.index, columns))

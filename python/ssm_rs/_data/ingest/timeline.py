@@ -13,11 +13,10 @@ from ssm_rs._data.arrays import Integers
 from ssm_rs._data.events import NO_TIME, Times
 from ssm_rs._data.ingest.numbering import Codes
 from ssm_rs._data.ingest.numbers import Flags
-from ssm_rs._data.ingest.times import Ticks, TimeReader, time_gaps, with_time_of_day
-from ssm_rs._data.ingest.values import gaps_in
+from ssm_rs._data.ingest.times import Ticks, TimeReader, in_zone, time_gaps, with_time_of_day
 from ssm_rs._data.options import Options
 from ssm_rs._data.symbols import listed
-from ssm_rs._data.tables.table import TEXT, Batch
+from ssm_rs._data.tables.table import TEXT, Batch, gaps_in
 
 
 class Timeline:
@@ -36,7 +35,7 @@ class Timeline:
         allows_gaps: bool,
         keeps_cells: bool,
     ) -> None:
-        self._names, self._is_found = names, is_found
+        self._names, self._is_found, self._zone = names, is_found, options.timezone
         self._readers = [TimeReader(name, options) for name in names]
         self.readers = tuple(self._readers)  # also once they have finished or given up
         self._cells: list[list[pa.Array]] = [[] for _ in names] if keeps_cells else []
@@ -70,6 +69,8 @@ class Timeline:
         except InputError as error:
             self._give_up(error)
             return False
+        if self._zone and ticks.is_dated:
+            ticks = in_zone(ticks, self._zone)
         self._ticks, self._readers = ticks, []
         control = _core.Control(threads)
         return _core.sort_groups(control, offsets, order, ticks.wholes, ticks.fractions)

@@ -1,9 +1,6 @@
 """A time column, as keys that put the rows in order and, where they are real times, as instants."""
 
 import contextlib
-import datetime
-import warnings
-import zoneinfo
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -12,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ssm_rs._base.errors import InputError, warn
+from ssm_rs._base.errors import InputError, collected_warnings, warn
 from ssm_rs._data.arrays import Floats, Integers
 from ssm_rs._data.events import NO_TIME
 from ssm_rs._data.ingest.dates import (
@@ -38,10 +35,11 @@ from ssm_rs._data.ingest.numbers import (
 )
 from ssm_rs._data.ingest.stores import Growing
 from ssm_rs._data.ingest.time_layouts import layout_of
+from ssm_rs._data.ingest.zones import offsets_at, offsets_on_clock
 from ssm_rs._data.names import is_time_name
 from ssm_rs._data.options import Dates, Options
 from ssm_rs._data.symbols import shown
-from ssm_rs._data.tables.table import TEXT, Batch
+from ssm_rs._data.tables.table import TEXT, Batch, gaps_in
 
 NUMBER = "a number"
 
@@ -51,8 +49,10 @@ _REMEDY = (
     "their pattern with time_format="
 )
 _TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
-# Numbers are taken for times since 1970 if all lie between these seconds: 1980 to 2100.
+# Numbers are taken for times since 1970 if they lie between these seconds: 1980 to 2100.
 _EPOCH_SECONDS = (315_532_800, 4_102_444_800)
+# So large a share may lie outside, as when a device's clock was reset.
+_MOST_STRAYS = 0.02
 # A spreadsheet counts days, and has this number for 1 January 1970.
 _SPREADSHEET_1970 = 25_569
 _SAMPLE, _FEW = 256, 16
@@ -269,7 +269,8 @@ def looks_like_time(
 
     Numbers, and dates that could be codes such as 10-11-12, need a name that says so.
     """
-    kind, column = column.type, column.drop_null().slice(0, _SAMPLE)
+    kind, gaps = column.type, gaps_in(column)
+    column = (column if gaps is None else column.filter(~gaps))[:_SAMPLE]
     if kind == TEXT:
         column = column.filter(~time_gaps(column))
     if not len(column) or pa.types.is_duration(kind):
@@ -281,13 +282,27 @@ def looks_like_time(
     ends = [column.slice(0, _FEW), column.slice(max(0, len(column) - _FEW))]
     are_numbers = is_number(column, None).all() if kind == TEXT else is_numeric(kind)
     for cells in [column] if are_numbers else ends:
-        for order in [options.dates, *_ORDERS]:
-            reader = TimeReader(name, replace(options, dates=order))
-            with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore"):
-                reader.add(Batch([cells], range(len(cells))), cells, None)
-                if (ticks := reader.finish()).is_dated:
-                    return "date"
-                return "clock" if ticks.family == CLOCK else None
+        if ticks := _sampled_ticks(name, cells, options):
+            return "date" if ticks.is_dated else "clock" if ticks.family == CLOCK else None
+    return None
+
+
+def sampled_instants(name: str, column: pa.Array, options: Options) -> Integers:
+    """The instants of a column's first cells, with `NO_TIME` for those that cannot be read."""
+    column = column[:_SAMPLE]
+    gaps = np.asarray(column.is_null(nan_is_null=True))
+    gaps = gaps | time_gaps(column) if column.type == TEXT else gaps
+    ticks = None if gaps.all() else _sampled_ticks(name, column.filter(~gaps), options)
+    return _spread(ticks.wholes, gaps, NO_TIME) if ticks else np.full(len(column), NO_TIME)
+
+
+def _sampled_ticks(name: str, cells: pa.Array, options: Options) -> Ticks | None:
+    """Cells without gaps, in the first order of day and month that fits them."""
+    for order in [options.dates, *_ORDERS]:
+        reader = TimeReader(name, replace(options, dates=order))
+        with contextlib.suppress(InputError), collected_warnings():
+            reader.add(Batch([cells], range(len(cells))), cells, None)
+            return reader.finish()
     return None
 
 
@@ -337,30 +352,31 @@ def _from_temporal(column: pa.Array) -> Ticks:
         wholes = wholes.clip(-limit, limit) * scale
     if pa.types.is_time(kind) or pa.types.is_duration(kind):
         return Ticks(CLOCK, wholes, fractions)
-    if getattr(kind, "tz", None) in (None, "UTC"):
-        return Ticks(ZONED if getattr(kind, "tz", None) else LOCAL, wholes, fractions)
-    # Offsets change on the quarter of an hour, so each quarter needs looking up once.
-    quarters = pc.dictionary_encode(pa.array(wholes // (900 * SECOND) * 900))
-    offsets = _utc_offsets(quarters.dictionary, kind.tz)
-    return Ticks(ZONED, wholes, fractions, offsets[quarters.indices.to_numpy()])
-
-
-def _utc_offsets(seconds: pa.Array, zone: str) -> NDArray[np.int32]:
-    """PyArrow looks for zones only in the system's database, and Python in `tzdata` too."""
-    with contextlib.suppress(pa.ArrowException):
-        local = pc.local_timestamp(seconds.view(pa.timestamp("s", zone))).view(pa.int64())
-        return np.asarray(local.to_numpy() - seconds.to_numpy(), np.int32)
-    try:
-        rules = zoneinfo.ZoneInfo(zone)
-    except (KeyError, OSError, ValueError):
+    zone = getattr(kind, "tz", None)
+    if zone in (None, "UTC"):
+        return Ticks(ZONED if zone else LOCAL, wholes, fractions)
+    if (offsets := offsets_at(wholes // SECOND, zone)) is None:
         warn(
             f"the time zone {shown(zone)} is unknown here, so the hours of the day are those of "
             "UTC. Install a database of zones, as with pip install tzdata"
         )
-        return np.zeros(len(seconds), np.int32)
-    limited = seconds.to_numpy().clip(0, _EPOCH_SECONDS[1]).tolist()
-    found = [datetime.datetime.fromtimestamp(each, rules).utcoffset() for each in limited]
-    return np.array(found, "m8[s]").astype(np.int32)
+    return Ticks(ZONED, wholes, fractions, offsets)
+
+
+def in_zone(ticks: Ticks, zone: str) -> Ticks:
+    """Dates with the clock of `zone`. Those without a zone are taken to be on that clock."""
+    gaps = ticks.wholes == NO_TIME
+    seconds = np.where(gaps, 0, ticks.wholes // SECOND)
+    offsets = (offsets_at if ticks.family == ZONED else offsets_on_clock)(seconds, zone)
+    if offsets is None:
+        raise InputError(
+            f'timezone must be a name such as "Asia/Tokyo" or an offset such as "+09:00", and '
+            f"{shown(zone)} is unknown here. A database of names comes with pip install tzdata"
+        )
+    if ticks.family == ZONED:
+        return replace(ticks, utc_offsets=offsets)
+    instants = np.where(gaps, NO_TIME, ticks.wholes - SECOND * offsets.astype(np.int64))
+    return Ticks(ZONED, instants, ticks.fractions, offsets)
 
 
 def _split(numbers: Floats) -> Ticks:
@@ -369,29 +385,43 @@ def _split(numbers: Floats) -> Ticks:
 
 
 def _as_instants(numbers: Ticks, name: str) -> Ticks:
-    """Numbers as dates, if all are in the range of one usual encoding. A counter stays as it is."""
-    gaps = numbers.wholes == NO_TIME
+    """Numbers as dates, if they are in the range of one usual encoding. A counter stays as it is.
+
+    Beside dates, 0 and −1 are what programs write for no time.
+    """
+    unset = (numbers.wholes == 0) | (numbers.wholes == -1)
+    gaps = unset | (numbers.wholes == NO_TIME)
     wholes = numbers.wholes[~gaps] if gaps.any() else numbers.wholes
-    if not len(wholes):
+    if len(wholes) < max(1, int(unset.sum())):
         return numbers
     low, high = int(wholes.min()), int(wholes.max())
-    first, last = _EPOCH_SECONDS
     units = [(0, SECOND / ticks) for ticks in _TICKS_PER_SECOND.values()]
     if is_time_name(name):
         units.append((_SPREADSHEET_1970, DAY))
     for origin, step in units:
-        if first * SECOND <= (low - origin) * step and (high - origin) * step < last * SECOND:
-            if step < 1:
-                instants, rest = np.divmod(numbers.wholes, 1000)
-                fractions = rest / 1000
-            else:
-                instants, fractions = (numbers.wholes - origin) * int(step), None
-                if numbers.fractions is not None:
-                    # Days are written with few digits, so that 9:30 may stand as 9:29:59.98.
-                    unit, fractions = (SECOND, numbers.fractions) if step == DAY else (1, None)
-                    instants += unit * np.rint(numbers.fractions * (step / unit)).astype(np.int64)
-            instants[gaps] = NO_TIME
-            return Ticks(LOCAL, instants, fractions)
+        first, last = (origin + int(each * SECOND / step) for each in _EPOCH_SECONDS)
+        if high < first or low >= last:
+            continue
+        strays = wholes[(wholes < first) | (wholes >= last)]
+        if len(strays) > _MOST_STRAYS * len(wholes):
+            continue
+        if len(strays):
+            warn(
+                f"{len(strays):,} of the times in the column {shown(name)}, such as {strays[0]}, "
+                "are not between 1980 and 2100 in the unit of the others, and count as gaps"
+            )
+            gaps |= (numbers.wholes < first) | (numbers.wholes >= last)
+        if step < 1:
+            instants, rest = np.divmod(numbers.wholes, 1000)
+            fractions = rest / 1000
+        else:
+            instants, fractions = (numbers.wholes - origin) * int(step), None
+            if numbers.fractions is not None:
+                # Days are written with few digits, so that 9:30 may stand as 9:29:59.98.
+                unit, fractions = (SECOND, numbers.fractions) if step == DAY else (1, None)
+                instants += unit * np.rint(numbers.fractions * (step / unit)).astype(np.int64)
+        instants[gaps] = NO_TIME
+        return Ticks(LOCAL if step == DAY else ZONED, instants, fractions)
     for clock_digits in (0, 4, 6):  # 20240131, 202401310930 and 20240131093000
         scale = 10**clock_digits
         if low >= 1900_00_00 * scale and high < 2100_00_00 * scale and numbers.fractions is None:

@@ -28,11 +28,11 @@ from ssm_rs._data.ingest.numbering import (
 from ssm_rs._data.ingest.numbers import Flags, as_floats, find_mark, flags, is_no_value
 from ssm_rs._data.ingest.roles import Roles
 from ssm_rs._data.ingest.stores import Growing
-from ssm_rs._data.kinds import first_bad_measurement
+from ssm_rs._data.kinds import AskedKind, first_bad_measurement
 from ssm_rs._data.options import Mark, Options
 from ssm_rs._data.ragged import CHUNK, gathered, narrowed
 from ssm_rs._data.symbols import number_objects, shown, usual_form
-from ssm_rs._data.tables.table import TEXT, Batch, Table, is_empty
+from ssm_rs._data.tables.table import TEXT, Batch, Table, gaps_in, is_empty
 
 _CODES_SOUGHT = 16_384  # rows
 
@@ -53,13 +53,13 @@ class Values:
         roles: Roles,
         options: Options,
         kind: Kind | None,
-        kinds: Mapping[int, Kind],
+        kinds: Mapping[int, AskedKind],
         numbers: Collection[int] = (),
         numeric: Collection[int] | None = None,
     ) -> None:
         self._table, self._roles, self._kind = table, roles, kind
         self._is_decided = numeric is not None
-        self._asked = {column: kinds.get(column, kind) for column in roles.values}
+        self.kinds = {column: its for column in roles.values if (its := kinds.get(column, kind))}
         self.allows_gaps = options.missing is None and len(roles.values) > 1
         self.mark = options.decimal
         self.number_columns = sorted(numbers)
@@ -70,28 +70,33 @@ class Values:
         self._readers: list[SymbolReader | None] = []
         self._stores: list[Growing] = []
         self._distinct: dict[int, Cells] = {}
+        self._texts: set[int] = set()  # the columns whose cells are text
 
     def begin(self, batch: Batch, columns: list[pa.Array]) -> None:
         """Decide from the first batch which columns are numbers."""
-        is_text, places = self._table.is_text, list(self._places(batch, columns))
+        places = list(self._places(batch, columns))
         self._sources, self._names = [p[0] for p in places], _distinct([p[1] for p in places])
+        self._texts = {column for column, _, cells in places if cells.type == TEXT}
         if not self._is_decided:
             self._decide(places)
         numbers = set(self.number_columns)
         for column, name in zip(self._sources, self._names, strict=True):
             is_number = column in numbers
-            reader = SymbolReader(name, is_text=is_text, allows_gaps=self.allows_gaps)
+            reader = SymbolReader(name, allows_gaps=self.allows_gaps)
             self._readers.append(None if is_number else reader)
             self._stores.append(Growing(np.float64 if is_number else np.uint8))
         self._tuples = TupleNumbering(len(places))
 
     def _decide(self, places: list[tuple[int, str, pa.Array]]) -> None:
-        samples = [sample_of(name, cells, self._table.is_text) for _, name, cells in places]
+        samples = [sample_of(name, cells) for _, name, cells in places]
+        for column, sample in zip(self._sources, samples, strict=True):
+            if column not in self.kinds and sample.is_free_text():
+                self.kinds[column] = "text"
         held = [
-            "words" if self._asked[column] == "discrete" else sample.holds(self.mark)
+            "words" if self.kinds.get(column) in ("discrete", "text") else sample.holds(self.mark)
             for column, sample in zip(self._sources, samples, strict=True)
         ]
-        forced = {c for c in self._sources if self._asked[c] == "continuous"}
+        forced = {c for c in self._sources if self.kinds.get(c) == "continuous"}
         forced.update(self.number_columns)
         numeric = {c for c, its in zip(self._sources, held, strict=True) if its != "words"}
         self.numeric_columns = sorted(forced | numeric)
@@ -104,7 +109,7 @@ class Values:
         if numbers:
             self._decimal_mark()
         for (column, _, part), name in zip(places, self._names, strict=True):
-            if column in numbers and self._asked[column] is None and part.type == TEXT:
+            if column in numbers and column not in self.kinds and part.type == TEXT:
                 warn_of_codes(name, part.slice(0, _CODES_SOUGHT), self._decimal_mark())
 
     def add(self, batch: Batch, columns: list[pa.Array]) -> None:
@@ -134,7 +139,7 @@ class Values:
         return [
             self._sources[place]
             for place, cells in self._finished().items()
-            if self._asked[self._sources[place]] is None
+            if self._sources[place] not in self.kinds
             and cells.holds(self.mark) == "decimals"
             and self._are_measurements(cells, self._sources[place])
         ]
@@ -149,7 +154,7 @@ class Values:
                 columns.append(replace(column, codes=codes))
             else:
                 numbers = NumberColumn(name, arranged(store.release()))
-                is_open = self._asked[self._sources[place]] is None and not self._table.is_text
+                is_open = self._sources[place] not in {*self.kinds, *self._texts}
                 columns.append(_whole_despite_gaps(numbers) if is_open else numbers)
         return tuple(columns)
 
@@ -174,7 +179,7 @@ class Values:
         """The kind of the values, which is `kind` by themselves, together with a found time."""
         if self._kind == "discrete":
             return kind
-        held = {sample_of("", cells, self._table.is_text).holds(self.mark) for cells in times}
+        held = {sample_of("", cells).holds(self.mark) for cells in times}
         if kind == "discrete" and "decimals" not in held and self._kind is None:
             return kind
         is_numeric = kind == "continuous" or (
@@ -211,15 +216,15 @@ class Values:
         return decimals.holds(self._decimal_mark()) == "decimals"
 
     def _decimal_mark(self) -> Mark:
-        """A text table is read ahead for it, as a rule for one block."""
-        if self.mark is None and self._table.is_text:
-            with contextlib.closing(self._table.batches(self.numeric_columns)) as batches:
-                columns = (
-                    column.flatten() if cells.is_vector(column) else column
-                    for batch in batches
-                    for column in batch.columns
+        """The table is read ahead for it, as a rule no further than its head."""
+        if self.mark is None and (texts := sorted(self._texts.intersection(self.numeric_columns))):
+            with contextlib.closing(self._table.batches(texts)) as batches:
+                rest = () if self._table.is_read_once else batches
+                columns = itertools.chain(
+                    self._table.head(texts).values(), (c for batch in rest for c in batch.columns)
                 )
-                self.mark = find_mark(columns, continental=self._table.is_continental)
+                flat = (each.flatten() if cells.is_vector(each) else each for each in columns)
+                self.mark = find_mark(flat, continental=self._table.is_continental)
         return self.mark or "."
 
     def _finished(self) -> dict[int, Cells]:
@@ -230,7 +235,8 @@ class Values:
 
     def _symbol_column(self, place: int) -> SymbolColumn:
         """A place's symbols, with one row for each code of its reader."""
-        distinct, is_open = self._finished()[place], self._asked[self._sources[place]] is None
+        distinct, kind = self._finished()[place], self.kinds.get(self._sources[place])
+        is_open = kind is None
         is_whole = is_open and distinct.holds(self.mark) == "integers"
         # Beside measurements `NA` is a gap, as it is in them. Among symbols alone it is one more.
         marks_are_gaps = is_whole and self.allows_gaps and bool(self.number_columns)
@@ -238,10 +244,11 @@ class Values:
             kept = ~is_no_value(distinct.values)
         else:
             kept = np.ones(len(distinct.values), bool)
-        if is_open and distinct.is_text and kept.any():
+        if is_open and kept.any():
             rest = replace(distinct, values=distinct.values.filter(kept), rows=distinct.rows[kept])
             warn_of_doubtful_symbols(rest, is_only_value=len(self._names) == 1)
-        return _sorted(distinct, kept, (self.mark or ".") if is_whole else None)
+        column = _sorted(distinct, kept, (self.mark or ".") if is_whole else None)
+        return replace(column, is_text=kind == "text")
 
 
 def _distinct(names: list[str]) -> list[str]:
@@ -253,21 +260,11 @@ def _distinct(names: list[str]) -> list[str]:
     return list(taken)
 
 
-def gaps_in(column: pa.Array) -> Flags | None:
-    """Which cells are empty, null or NaN, if any is."""
-    found = None
-    if column.null_count or pa.types.is_floating(column.type):
-        found = flags(column.is_null(nan_is_null=True))
-    if column.type in (TEXT, pa.large_binary()):
-        found = is_empty(column) if found is None else found | is_empty(column)
-    return found if found is not None and found.any() else None
-
-
 class SymbolReader:
     """Numbers one column's symbols from 1 as they appear, with 0 for a gap."""
 
-    def __init__(self, name: str, *, is_text: bool, allows_gaps: bool) -> None:
-        self.name, self._is_text, self._allows_gaps = name, is_text, allows_gaps
+    def __init__(self, name: str, *, allows_gaps: bool) -> None:
+        self.name, self._allows_gaps = name, allows_gaps
         self._numbering = Numbering(name)
         self._rows: NDArray[np.int64] = np.zeros(1, np.int64)
 
@@ -279,7 +276,7 @@ class SymbolReader:
             codes = np.zeros(len(column), np.uint32)
             if not gaps.all():
                 codes[~gaps] = 1 + self._numbering.encode(batch.filter(~gaps), column.filter(~gaps))
-        if self._is_text:  # only text is judged by how many rows are numbers
+        if column.type == TEXT:  # only text is judged by how many rows are numbers
             if (lacking := int(codes.max()) + 1 - len(self._rows)) > 0:
                 self._rows = np.pad(self._rows, (0, max(lacking, len(self._rows))))
             np.add.at(self._rows, codes, 1)
@@ -288,8 +285,8 @@ class SymbolReader:
     def finish(self) -> Cells:
         """The distinct values. No more can be encoded after this."""
         values = self._numbering.finish()
-        rows = self._rows[1 : 1 + len(values)] if self._is_text else np.ones(len(values), np.int64)
-        return Cells(self.name, values, rows, self._is_text)
+        rows = self._rows[1:] if values.type == TEXT else np.ones(len(values), np.int64)
+        return Cells(self.name, values, rows[: len(values)])
 
 
 def _sorted(distinct: Cells, kept: Flags, mark: Mark | None) -> SymbolColumn:

@@ -66,9 +66,10 @@ def _in_parallel(
         return
     pending: deque[tuple[bytes, Future[Parsed[T]]]] = deque()
     with ThreadPoolExecutor(threads) as pool:
-        for block in blocks:
+        for done, block in enumerate(blocks):
             pending.append((block, started(pool, partial(parse, block, False))))
-            if len(pending) > 2 * threads:
+            # Many readers want only the first rows, so the lead grows with what has been read.
+            if len(pending) > min(done // 4, 2 * threads):
                 oldest, future = pending.popleft()
                 yield oldest, future.result()
         yield from ((block, future.result()) for block, future in pending)

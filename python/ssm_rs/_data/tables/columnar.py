@@ -1,6 +1,8 @@
 """Tables whose columns have types: frames, Arrow files, and Parquet files."""
 
+import abc
 import contextlib
+import itertools
 import json
 import os
 import re
@@ -14,7 +16,7 @@ import pyarrow as pa
 from ssm_rs._base.errors import InputError
 from ssm_rs._data.symbols import shown
 from ssm_rs._data.tables.arrow_types import plain
-from ssm_rs._data.tables.table import BATCH_ROWS, Batch, Batches, Table
+from ssm_rs._data.tables.table import BATCH_ROWS, HEAD_ROWS, Batch, Batches, Table
 
 _UNNAMED_INDEX = re.compile(r"__index_level_[0-9]+__")
 
@@ -49,32 +51,59 @@ def open_parquet(path: str | Path | pa.Buffer) -> Any:
 
 
 class Stream(Table):
-    """Record batches that can be read once, from a frame or an Arrow file."""
+    """Record batches that come once, from a frame. Those of its `head` are kept."""
 
-    def __init__(self, schema: pa.Schema, batches: Iterable[pa.RecordBatch], first: int) -> None:
-        self.names, self.spare = _shown_names(schema)
-        self._places = _shown_order(schema)
-        self._batches, self._first = batches, first
+    def __init__(self, reader: pa.RecordBatchReader, *, is_in_memory: bool) -> None:
+        self.names, self.spare = _shown_names(reader.schema)
+        self._places, self._rest = _shown_order(reader.schema), reader
+        self._kept: list[pa.RecordBatch] = []
+        rows = 0
+        with reading("the table"):
+            for batch in reader:
+                self._kept.append(batch)
+                if (rows := rows + len(batch)) >= HEAD_ROWS and not is_in_memory:
+                    self.is_read_once = True
+                    break
 
     def batches(self, columns: list[int]) -> Batches:
         places = [self._places[column] for column in columns]
+        batches = itertools.chain(self._kept, self._rest if self.is_read_once else ())
         with reading("the table"):
-            yield from _numbered((b.select(places).columns for b in self._batches), self._first)
+            yield from _numbered((batch.select(places).columns for batch in batches), 0)
 
 
-class PandasFrame(Table):
+class _Frame(Table):
     """Only the chosen columns are converted, so the others may hold anything."""
 
-    def __init__(self, frame: Any) -> None:
-        index = frame.index
-        levels = [i for i, name in enumerate(index.names) if name is not None]
-        levels = [i for i in levels if index.names[i] not in frame.columns]
-        self._frame, self._levels = frame, levels
-        self.names = [str(name) for name in (*(index.names[i] for i in levels), *frame.columns)]
+    def __init__(self, frame: Any, names: Iterable[object]) -> None:
+        self._frame, self.names = frame, list(map(str, names))
+        self._converted: dict[int, Any] = {}
 
     def batches(self, columns: list[int]) -> Batches:
-        table = pa.table(list(map(self._column, columns)), list(map(str, columns)))
-        return _numbered((batch.columns for batch in table.to_batches()), 0)
+        for column in sorted(set(columns) - self._converted.keys()):
+            try:
+                self._converted[column] = self._column(column)
+            except (pa.ArrowException, OverflowError, TypeError, ValueError) as error:
+                raise InputError(
+                    f"the column {shown(self.names[column])} does not hold values of one plain "
+                    f"type ({shown(str(error))}). Convert it to text or to numbers, as with "
+                    "astype(str), or leave it out with ignore="
+                ) from None
+        table = pa.table([self._converted[at] for at in columns], list(map(str, columns)))
+        yield from _numbered((batch.columns for batch in table.to_batches()), 0)
+
+    @abc.abstractmethod
+    def _column(self, column: int) -> Any:
+        """A column in Arrow."""
+
+
+class PandasFrame(_Frame):
+    """The named levels of the index come first."""
+
+    def __init__(self, frame: Any) -> None:
+        names = frame.index.names
+        self._levels = [i for i, n in enumerate(names) if n is not None and n not in frame.columns]
+        super().__init__(frame, (*(names[i] for i in self._levels), *frame.columns))
 
     def _column(self, column: int) -> Any:
         if column < len(self._levels):
@@ -84,13 +113,23 @@ class PandasFrame(Table):
         kind = getattr(values.dtype, "categories", values).dtype
         if kind.name.startswith(("interval", "period")):
             values = values.astype("string")  # such as the bins of pandas.cut
-        try:
-            return pa.array(values, from_pandas=True)
-        except (pa.ArrowException, OverflowError, TypeError, ValueError) as error:
-            raise InputError(
-                f"the column {shown(self.names[column])} does not hold values of one plain type "
-                f"({shown(str(error))}). Convert it, as with astype(str) or astype(float)"
-            ) from None
+        cells = pa.array(values, from_pandas=True)
+        # Arrow has one zone for a column, and text keeps the local clock of each row.
+        is_stamps = values.dtype == object and pa.types.is_timestamp(cells.type)
+        if is_stamps and len({str(time.tzinfo) for time in values.dropna()}) > 1:
+            return pa.array(values.astype("string"), from_pandas=True)
+        return cells
+
+
+class _PolarsFrame(_Frame):
+    def _column(self, column: int) -> Any:
+        values = self._frame.to_series(column)
+        if str(values.dtype) == "Object":
+            raise TypeError("Python objects")  # Arrow would get their addresses
+        if str(values.dtype).endswith("Int128"):
+            narrow = values.cast(int, strict=False)
+            values = narrow if narrow.null_count() == values.null_count() else values.cast(str)
+        return pa.chunked_array(values)
 
 
 class Parquet(Table):
@@ -150,9 +189,11 @@ class ArrowFile(Table):
         return _plain_type(self._schema, column)
 
     def batches(self, columns: list[int]) -> Batches:
+        order = _shown_order(self._schema)
+        places = [order[column] for column in columns]
         with reading("the Arrow file"):
-            schema, batches = self._open()
-            yield from Stream(schema, map(_validated, batches), 1).batches(columns)
+            batches = map(_validated, self._open()[1])
+            yield from _numbered((batch.select(places).columns for batch in batches), 1)
 
     def _open(self) -> tuple[pa.Schema, Iterable[pa.RecordBatch]]:
         file = pa.OSFile(os.fsencode(self._path))
@@ -172,6 +213,8 @@ def open_frame(frame: Any) -> Table:
         and hasattr(frame, "__arrow_c_stream__")
     ):
         return PandasFrame(frame)
+    if hasattr(frame, "to_series") and hasattr(frame, "schema"):
+        return _PolarsFrame(frame, frame.columns)
     if isinstance(frame, str | os.PathLike):
         remedy = "Open a file with ssm.read(path)"
     elif hasattr(frame, "collect") and not hasattr(frame, "__arrow_c_stream__"):
@@ -180,7 +223,7 @@ def open_frame(frame: Any) -> Table:
         remedy = "For a dict of columns use pyarrow.table; for sequences, Database.from_sequences"
         try:
             reader = pa.RecordBatchReader.from_stream(frame)
-            return Stream(reader.schema, reader, 0)
+            return Stream(reader, is_in_memory=isinstance(frame, pa.Table))
         except (pa.ArrowException, TypeError) as error:
             if hasattr(frame, "__arrow_c_stream__"):
                 remedy = f"PyArrow cannot take this one: {error}"

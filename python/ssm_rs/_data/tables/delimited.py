@@ -32,7 +32,7 @@ _SPLIT_NUMBER = re.compile(rf"{_SPLIT_THOUSANDS.pattern}|,[^,0-9]{{0,4}}[0-9.]+,
 class Delimited(Table):
     """A text table. Its separator and its header are guessed unless the options give them."""
 
-    is_text = True
+    guesses_header = True
 
     def __init__(self, lines: Lines, options: Options) -> None:
         self._lines, self._threads = lines, options.threads

@@ -12,10 +12,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from ssm_rs._base.addresses import is_address
 from ssm_rs._base.errors import InputError, NoRowsError
 from ssm_rs._base.limits import format_bytes
+from ssm_rs._data.options import Options
 from ssm_rs._data.symbols import shown
 from ssm_rs._data.tables.lakes import live_parts
+from ssm_rs._data.tables.sql import copy_rows, engine_of
 
 STANDARD_INPUT = "-"
 
@@ -33,14 +36,16 @@ def is_pattern(path: str) -> bool:
 
 
 @contextlib.contextmanager
-def rereadable(path: str) -> Iterator[str]:
-    """`path`, or a temporary copy if it can be read only once or must be unpacked."""
+def rereadable(path: str, options: Options) -> Iterator[str]:
+    """`path`, or a temporary copy if it can be read only once, or must be unpacked or queried."""
     with contextlib.ExitStack() as stack:
 
         def scratch() -> Path:
             return Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ssm-rs-")))
 
-        if path == STANDARD_INPUT and not os.path.isfile(path):
+        if is_address(path):
+            pass
+        elif path == STANDARD_INPUT and not os.path.isfile(path):
             path = _copied(_standard_input(), scratch())
         elif is_pattern(path):
             if len(parts := find_parts(path)[1]) == 1 and "=" not in str(parts[0]):
@@ -50,6 +55,11 @@ def rereadable(path: str) -> Iterator[str]:
                 path = _copied(pipe, scratch())
         if os.path.isfile(path) and is_archive(path):
             path = _unpacked(path, scratch())
+        if engine := engine_of(path):
+            path = copy_rows(engine, path, options, scratch())
+        elif options.table or options.query:
+            name = "table=" if options.table else "query="
+            raise InputError(f"this is no SQLite or DuckDB file. Give {name} only for a database")
         yield path
 
 

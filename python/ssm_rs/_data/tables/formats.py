@@ -12,6 +12,7 @@ from ssm_rs._data.tables.files import find_parts, is_archive, is_pattern
 from ssm_rs._data.tables.json_lines import JsonLines
 from ssm_rs._data.tables.parts import Parts
 from ssm_rs._data.tables.table import Table
+from ssm_rs._data.tables.web_logs import open_web_log
 from ssm_rs._data.tables.workbook import Workbook
 
 _JSON = re.compile(rb'(\s*+(//|#|```).*+)*+\s*(\[\s*)?\{\s*("[^"\n]*"\s*:|\})')
@@ -45,7 +46,8 @@ def _open_file(path: str, options: Options) -> Table:
             "do: it is empty, damaged or misnamed. Write or copy it again"
         )
     lines = Lines(path, options.encoding)
-    is_json = _JSON.match(lines.opening(options.skip or 0))
-    if is_json or re.search(r"\.(jsonl|ndjson)(\.\w+)?$", path, re.I):
+    opening = lines.opening(options.skip or 0)
+    if _JSON.match(opening) or re.search(r"\.(jsonl|ndjson)(\.\w+)?$", path, re.I):
         return JsonLines(lines, options)
-    return Delimited(lines, options)
+    log = None if options.separator else open_web_log(lines, options.skip or 0, opening)
+    return log or Delimited(lines, options)

@@ -42,7 +42,6 @@ class _Key:
 class JsonLines(Table):
     """The columns are the keys of all the objects, in the order in which they first appear."""
 
-    is_text = True
     omits_gaps = True
 
     def __init__(self, lines: Lines, options: Options) -> None:
@@ -67,7 +66,9 @@ class JsonLines(Table):
         with contextlib.closing(blocks):
             for lines, found in blocks:
                 if len(lines):
-                    arrays = dict(zip(distinct, (_column(*each) for each in found), strict=True))
+                    arrays = dict(
+                        zip(distinct, (json_column(*each) for each in found), strict=True)
+                    )
                     yield Batch([arrays[column] for column in columns], lines)
 
     def _find_keys(self) -> list[_Key]:
@@ -138,7 +139,7 @@ def _merged(keys: list[_Key], rows: int) -> list[_Key]:
     return columns
 
 
-def _column(cells: Any, lists: Integers | None) -> pa.Array:
+def json_column(cells: Any, lists: Integers | None) -> pa.Array:
     """Text, or lists of text in which a gap is null."""
     texts = text_column(cells)
     if lists is None:

@@ -85,7 +85,7 @@ class Parts(Table):
                 f"{parts[0].title} and {other.title} differ in format. Choose the parts with a "
                 "pattern such as *.parquet or *.csv"
             )
-        self.is_text, self.is_continental = first.is_text, first.is_continental
+        self.guesses_header, self.is_continental = first.guesses_header, first.is_continental
         self.names = list(first.names)
         known = set(map(name_key, self.names))
         for name in (name for part in parts if part.table.omits_gaps for name in part.names):

@@ -1,6 +1,8 @@
 """What every format's reader gives: named columns, in batches that know their lines."""
 
 import abc
+import contextlib
+import functools
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -12,6 +14,9 @@ from numpy.typing import NDArray
 from ssm_rs._base.errors import InputError
 
 BATCH_ROWS = 2**17
+# What is guessed about a table is guessed from so many rows, or in a wide one so many cells. A few
+# hundred ids recur in them even if the table has a million.
+HEAD_ROWS, _HEAD_CELLS, _LEAST_HEAD_ROWS = 2**15, 2**19, 256
 TEXT = pa.large_string()
 # What people and programs write where a number is missing, in any letter case.
 NO_VALUE = r"|-+|\.|\?|#?n/?a|<na>|nan|null|none|\\n|missing"
@@ -55,8 +60,10 @@ class Table(abc.ABC):
     names: list[str]
     # Columns that are read only if they are named: row numbers, empty ones, partition keys.
     spare: frozenset[int] = frozenset()
-    # Whether numbers are spelt as text. Such a table can be read more than once.
-    is_text: bool = False
+    # Whether its first row is a header only by a guess.
+    guesses_header: bool = False
+    # Whether the rows after its `head` can be read only once.
+    is_read_once: bool = False
     # Whether the dialect is one that goes with decimal commas.
     is_continental: bool = False
     # The decimal mark with which typed numbers are spelt. It holds for the whole table.
@@ -80,6 +87,32 @@ class Table(abc.ABC):
     def batches(self, columns: list[int]) -> Batches:
         """The rows of these columns. Text has the type `TEXT`."""
 
+    @property
+    def head_rows(self) -> int:
+        """How many rows `head` gives, if there are as many."""
+        return min(HEAD_ROWS, max(_HEAD_CELLS // len(self.names), _LEAST_HEAD_ROWS))
+
+    def head(self, columns: list[int]) -> dict[int, pa.Array]:
+        """The first rows of these columns. They are the same however the table is stored."""
+        if lacking := [column for column in columns if column not in self._head]:
+            parts: list[list[pa.Array]] = []
+            rows = 0
+            with contextlib.closing(self.batches(lacking)) as batches:
+                for batch in batches:
+                    parts.append([cells[: self.head_rows - rows] for cells in batch.columns])
+                    if (rows := rows + len(batch)) >= self.head_rows:
+                        break
+            for place, column in enumerate(lacking):
+                self._head[column] = _joined([part[place] for part in parts])
+        return {column: self._head[column] for column in columns}
+
+    @functools.cached_property
+    def _head(self) -> dict[int, pa.Array]:
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_head"}
+
     def files(self, columns: list[int]) -> list["Table"]:
         """A table for each of its files. Their batches of `columns` are in turn this one's."""
         return [self]
@@ -90,6 +123,13 @@ class Table(abc.ABC):
         Another process can read each by itself. Finding them may take a pass over the file.
         """
         return [(self, sum(map(len, self.batches([0]))))]
+
+
+def _joined(parts: list[pa.Array]) -> pa.Array:
+    """Parts of another type than the first become gaps. Whoever reads the batches reports them."""
+    kind = parts[0].type if parts else TEXT
+    alike = [part if part.type == kind else pa.nulls(len(part), kind) for part in parts]
+    return pa.concat_arrays(alike) if alike else pa.array([], kind)
 
 
 def text_column(cells: tuple[NDArray[np.uint8], NDArray[np.int64]]) -> pa.Array:
@@ -110,3 +150,13 @@ def is_empty(column: pa.Array) -> NDArray[np.bool_]:
     """Which cells of such a column hold no bytes."""
     offsets = text_offsets(column)
     return np.asarray(offsets[1:] == offsets[:-1])
+
+
+def gaps_in(column: pa.Array) -> NDArray[np.bool_] | None:
+    """Which cells are empty, null or NaN, if any is."""
+    found = None
+    if column.null_count or pa.types.is_floating(column.type):
+        found = np.asarray(column.is_null(nan_is_null=True))
+    if column.type in (TEXT, pa.large_binary()):
+        found = is_empty(column) if found is None else found | is_empty(column)
+    return found if found is not None and found.any() else None

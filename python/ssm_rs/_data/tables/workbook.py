@@ -5,7 +5,8 @@ import datetime
 import itertools
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
 
@@ -23,28 +24,37 @@ from ssm_rs._data.tables.decoding import BLOCK_BYTES
 from ssm_rs._data.tables.files import zip_errors
 from ssm_rs._data.tables.layout import SAMPLE_ROWS, Layout, find_layout
 from ssm_rs._data.tables.numerals import MarkEvidence, declared_mark
-from ssm_rs._data.tables.table import BATCH_ROWS, TEXT, Batch, Batches, Table
+from ssm_rs._data.tables.table import BATCH_ROWS, NO_VALUE, TEXT, Batch, Batches, Table
 
 _ADDRESS = re.compile(
     rb"""<(?:\w+:)?c\s(?:[^>]*?\s)?r=["']([A-Z]{1,3})([0-9]{1,9})["'][^>]*(?<!/)>"""
 )
+# Libraries that write formulas store no result, or 0. An empty text is a result, of the type "str".
+_UNCALCULATED = re.compile(
+    rb"""<c r="([A-Z]{1,3})[0-9]+"(?![^>]*t="str")[^>]*><f[^<]*</f>(?:<v ?/>|<v>(0?)</v>)?</c>"""
+)
 _BYTES_PER_CELL = 32
+_DIGITS = 15
+# Dates are out of place among so many times as many texts.
+_ODD_DATES = 5
 
 
 class Workbook(Table):
     """Cells are read as their text would be: a spreadsheet does not tell 25 from 25.0."""
 
-    is_text = True
+    guesses_header = True
 
     def __init__(self, path: str, options: Options) -> None:
         with zip_errors():
-            _check_archive(path)
+            self._uncalculated = _check_archive(path)
         calamine = import_extra("python_calamine", "xlsx", "Reading .xlsx")
         with _damage(calamine), open(path, "rb") as file:
             sheet = _chosen_sheet(calamine.load_workbook(file), options)
             self._sheet_name, self._layout = sheet.name, _layout(sheet, options)
             self.names, self.spare = self._layout.names, self._layout.spare
             self.marks = [MarkEvidence() for _ in self.names]
+            self._doubts = [_Doubts() for _ in self.names]
+            self._first_column = (sheet.start or (0, 0))[1] + 1
             self._pieces = list(self._converted(sheet))
         self.header_vote = self._layout.header_vote
         self.decimal = declared_mark(self.marks, options.decimal)
@@ -55,6 +65,9 @@ class Workbook(Table):
     def batches(self, columns: list[int]) -> Batches:
         for column in columns:
             self.marks[column].check(self.decimal)
+            formulas = self._uncalculated.get(self._first_column + column, set())
+            for doubt in self._doubts[column].told(formulas):
+                warn(f"the column {shown(self.names[column])} of the workbook {doubt}")
         for numbers, piece in self._pieces:
             yield Batch([self._spelt(*piece[column]) for column in columns], numbers, "row")
 
@@ -69,7 +82,9 @@ class Workbook(Table):
         while some := list(itertools.islice(rows, BATCH_ROWS // len(self.names) + 1)):
             numbers, cells = zip(*some, strict=True)
             piece = []
-            for marks, column in zip(self.marks, zip(*cells, strict=True), strict=True):
+            for at, column in enumerate(zip(*cells, strict=True)):
+                marks = self.marks[at]
+                self._doubts[at].add(column)
                 texts = pa.array(list(map(_text, column)), TEXT)
                 is_number = pa.array([type(cell) is float for cell in column])
                 has_point = pc.match_substring(texts.filter(is_number), ".")
@@ -77,6 +92,51 @@ class Workbook(Table):
                 marks.add(texts.filter(pc.invert(is_number)))
                 piece.append((texts, is_number))
             yield np.array(numbers), piece
+
+
+@dataclass
+class _Doubts:
+    """What one column's cells show of the damage that a spreadsheet does."""
+
+    long_number: float | None = None
+    dates: int = 0
+    # Whether a date has a day above 12, which cannot have been swapped with its month.
+    has_late_day: bool = False
+    texts: int = 0
+    has_blank: bool = False
+    is_all_zero: bool = True
+    is_told: bool = False
+
+    def add(self, cells: Iterable[object]) -> None:
+        for cell in set(cells):
+            self.is_all_zero &= cell in (0, "")
+            if isinstance(cell, float) and abs(cell) >= 10**_DIGITS and cell.is_integer():
+                self.long_number = cell
+            elif isinstance(cell, datetime.date):
+                self.dates += 1
+                self.has_late_day |= cell.day > 12
+            elif isinstance(cell, str):
+                self.has_blank |= not cell
+                self.texts += not re.fullmatch(NO_VALUE, cell.strip(), re.I)
+
+    def told(self, formulas: set[bytes]) -> Iterator[str]:
+        """Each doubt in words, once. `formulas` are the results stored for any uncalculated."""
+        if self.is_told:
+            return
+        self.is_told = True
+        if self.long_number:
+            yield (
+                f"holds numbers such as {self.long_number:.0f}, which a spreadsheet rounded to "
+                f"{_DIGITS} digits or would round. If they are ids, export them as text"
+            )
+        if (b"" in formulas and self.has_blank) or (formulas and self.is_all_zero):
+            yield "holds formulas that were never calculated. Open it in a spreadsheet and save it"
+        may_be_swapped = self.dates > 2 and self.texts and not self.has_late_day
+        if may_be_swapped or 0 < _ODD_DATES * self.dates <= self.texts:
+            yield (
+                "holds dates beside text. A spreadsheet may have taken some codes for dates, or "
+                "swapped the day and the month where it could. Read the file that it came from"
+            )
 
 
 def _rows(sheet: Any, first: int) -> Iterator[tuple[int, list[Any]]]:
@@ -152,8 +212,12 @@ def _text(cell: object) -> str:
     return str(cell)
 
 
-def _check_archive(path: str) -> None:
-    """A sheet is held whole, up to its furthest cell, and failing to get that memory is fatal."""
+def _check_archive(path: str) -> dict[int, set[bytes]]:
+    """A sheet is held whole, up to its furthest cell, and failing to get that memory is fatal.
+
+    Returns the numbers of the columns that have formulas with no result or 0, and which of those.
+    """
+    uncalculated: dict[int, set[bytes]] = {}
     with zipfile.ZipFile(path) as archive:
         remedy = "Save the table as CSV, or clear the stray cells far from it"
         check_memory("the workbook", 2 * sum(p.file_size for p in archive.infolist()), remedy)
@@ -166,9 +230,13 @@ def _check_archive(path: str) -> None:
                         letters, numbers = map(set, zip(*found, strict=True))
                         rows = max(rows, *map(int, numbers))
                         columns = max(columns, *map(_column_number, letters))
+                    formulas = _UNCALCULATED.findall(tail + chunk) if b"</f>" in chunk else ()
+                    for letters_of_one, result in set(formulas):
+                        uncalculated.setdefault(_column_number(letters_of_one), set()).add(result)
                     tail = chunk[-256:]
             what = f"a sheet of {rows:,} rows and {columns:,} columns"
             check_memory(what, _BYTES_PER_CELL * rows * columns, remedy)
+    return uncalculated
 
 
 def _column_number(letters: bytes) -> int:

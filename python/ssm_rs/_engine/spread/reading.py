@@ -48,12 +48,12 @@ def spread(table: Unread, name: str, jobs: JobLoop) -> tuple[Unread, str]:
     if is_dask_frame(table.source):
         head, rows = _head(table.source, jobs)
         scheme, begun = shares.scheme_of(PandasFrame(head), table.options, table.kind, name)
-        pack = functools.partial(shuffle.of_frame, frame=table.source, names=scheme.names)
+        pack = functools.partial(shuffle.of_frame, frame=table.source, scheme=scheme)
     else:
         opened = open_table(table.source, replace(table.options, threads=1))
         options = replace(table.options, decimal=table.options.decimal or opened.decimal)
         scheme, begun = shares.scheme_of(opened, options, table.kind, name)
-        groups, rows = _pieces(opened, scheme, jobs)
+        groups, rows = _pieces(scheme.unpacking(opened), scheme, jobs)
         pack = functools.partial(shuffle.of_pieces, groups=groups)
 
     count = _share_count(rows, scheme, jobs)

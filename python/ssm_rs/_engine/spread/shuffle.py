@@ -23,6 +23,7 @@ from dask.delayed import delayed
 
 from ssm_rs import _core
 from ssm_rs._base.errors import InputError, collected_warnings
+from ssm_rs._data.ingest.shares import Scheme
 from ssm_rs._data.ragged import offsets_of
 from ssm_rs._data.symbols import shown
 from ssm_rs._data.tables.columnar import PandasFrame
@@ -95,10 +96,10 @@ def of_pieces(packer: Packer, groups: Sequence[Pieces]) -> Any:
     return dd.from_map(_packed_pieces, tasks, args=[packer], meta=_frame())  # type: ignore[no-untyped-call]
 
 
-def of_frame(packer: Packer, frame: Any, names: list[str]) -> Any:
-    """The Dask frame of the parcels of a user's Dask frame, whose first rows have these `names`."""
+def of_frame(packer: Packer, frame: Any, scheme: Scheme) -> Any:
+    """The Dask frame of the parcels of a user's Dask frame, whose first rows gave this `scheme`."""
     options = {"meta": _frame(), "enforce_metadata": False, "clear_divisions": True}
-    return frame.map_partitions(_packed_partition, packer, _Opaque(names), **options)
+    return frame.map_partitions(_packed_partition, packer, _Opaque(scheme), **options)
 
 
 def shuffled(parcels: Any, shares: int, read: Callable[[list[Batch]], Any]) -> list[Any]:
@@ -128,13 +129,14 @@ def _packed_pieces(pieces: _Opaque, packer: Packer) -> pd.DataFrame:
 
 
 def _packed_partition(
-    frame: Any, packer: Packer, names: _Opaque, partition_info: Any = None
+    frame: Any, packer: Packer, scheme: _Opaque, partition_info: Any = None
 ) -> pd.DataFrame:
-    number, table = partition_info["number"], PandasFrame(frame)
+    number, names = partition_info["number"], scheme.value.names
+    table = scheme.value.unpacking(PandasFrame(frame))
     if not len(frame):
         return _frame()
-    if table.names != names.value:
-        wanted = [names.value[column] for column in packer.columns]
+    if table.names != names:
+        wanted = [names[column] for column in packer.columns]
         for name in wanted:
             if table.names.count(name) != 1:
                 raise InputError(
