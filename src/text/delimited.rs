@@ -10,13 +10,15 @@ use memchr::{memchr, memchr2, memmem};
 
 use super::ends::Ends;
 use super::{Column, Progress, line_ends};
-use crate::error::{Result, ensure, push};
+use crate::error::{Result, ensure, filled, push, reserve};
 
 /// These first rows of a block tell how much room its columns will take.
 const ROWS_TO_ESTIMATE: usize = 64;
 
 /// The start of a time stamp, with 0 for any digit.
 const STAMP: &[u8] = b"0000-00-00 00:00";
+
+const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 
 /// What separates cells, and whether double quotes enclose them.
 #[derive(Debug, Clone, Copy)]
@@ -66,6 +68,19 @@ pub struct Rows {
     /// The line and all the cells of each row that is out of the ordinary.
     pub remarks: Vec<(Remark, usize, Vec<String>)>,
     pub progress: Progress,
+}
+
+impl Rows {
+    /// Records the `line` of the row whose cells were just added, in a block of so many `bytes`.
+    #[inline]
+    fn end_row(&mut self, line: usize, bytes: usize, progress: Progress) -> Result<()> {
+        if self.lines.len() == ROWS_TO_ESTIMATE {
+            let times = bytes / progress.bytes * 9 / 8;
+            reserve(&mut self.lines, times * ROWS_TO_ESTIMATE)?;
+            (self.columns.iter_mut()).try_for_each(|column| column.expect(times))?;
+        }
+        push(&mut self.lines, line as i64)
+    }
 }
 
 /// A row's line and its cells, which are `None` if a quote does not end with its cell.
@@ -139,6 +154,38 @@ impl<'a> Splitter<'a> {
             return Ok(Some(None));
         }
         self.next_quoted(start, split, width)
+    }
+
+    /// Moves past the next row if it is plain, and fills `spans` with its cells.
+    ///
+    /// A plain row has a cell for each span, and no padding or quotes around any. Its first cell
+    /// is neither empty nor the header's. Nearly all rows are plain, and need no further checks.
+    #[inline]
+    fn next_plain(&mut self, spans: &mut [Range<usize>], header: &[u8]) -> bool {
+        let (text, mut at) = (self.text, self.progress.bytes);
+        let is_odd = |byte: u8| matches!(byte, b' ' | b'\t' | b'"');
+        let mut ended_by = self.dialect.separator;
+        for span in spans.iter_mut() {
+            if ended_by != self.dialect.separator || at >= text.len() {
+                return false;
+            }
+            let end = self.ends.next(at);
+            if end >= text.len() || (end > at && (is_odd(text[at]) || is_odd(text[end - 1]))) {
+                return false;
+            }
+            (*span, ended_by, at) = (at..end, text[end], end + 1);
+        }
+        let first = spans.first().map_or(header, |span| &text[span.clone()]);
+        let is_plain = ended_by != self.dialect.separator
+            && first
+                .first()
+                .is_some_and(|&byte| byte != BYTE_ORDER_MARK[0])
+            && first != header;
+        if is_plain {
+            self.progress.bytes = self.past(at - 1);
+            self.progress.lines += 1;
+        }
+        is_plain
     }
 
     fn next_quoted(
@@ -297,7 +344,7 @@ impl<'a> Splitter<'a> {
     fn repeats(&self, header: &[String]) -> bool {
         let same = |(cell, name): (&Cell, &String)| {
             let text = &self.text[cell.span.clone()];
-            text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(text) == name.as_bytes()
+            text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(text) == name.as_bytes()
         };
         !header.is_empty()
             && self.cells.len() == header.len()
@@ -334,9 +381,9 @@ fn is_stamp(text: &[u8]) -> bool {
 /// The first rows of a block, blank ones too, until `most` are not blank.
 pub fn records(text: &[u8], dialect: Dialect, most: usize) -> Result<Vec<Record>> {
     let mut splitter = Splitter::new(text, dialect, true);
-    let (mut records, mut filled, mut width) = (Vec::new(), 0, 0);
+    let (mut records, mut found, mut width) = (Vec::new(), 0, 0);
     let mut follows_blank = false;
-    while filled < most {
+    while found < most {
         let line = splitter.progress.lines;
         let Some(remark) = splitter.next(width)? else {
             break;
@@ -346,7 +393,7 @@ pub fn records(text: &[u8], dialect: Dialect, most: usize) -> Result<Vec<Record>
             .as_ref()
             .is_some_and(|cells| cells.iter().all(String::is_empty));
         if !is_blank {
-            filled += 1;
+            found += 1;
             width = cells.as_ref().map_or(width, Vec::len);
         }
         // One blank row says as much as many.
@@ -375,8 +422,18 @@ pub fn rows(
         columns: vec![Column::default(); chosen.len()],
         ..Rows::default()
     };
+    let may_be_plain = !dialect.runs && !dialect.joins_clock && shape.width == shape.reach;
+    let mut spans = filled(0..0, shape.width)?;
+    let header = shape.header.first().map_or(&[][..], String::as_bytes);
     loop {
         let line = splitter.progress.lines;
+        if may_be_plain && splitter.next_plain(&mut spans, header) {
+            for (column, &place) in rows.columns.iter_mut().zip(chosen) {
+                column.push_from(text, spans[place].clone())?;
+            }
+            rows.end_row(line, text.len(), splitter.progress)?;
+            continue;
+        }
         let Some(mut remark) = splitter.next(shape.width)? else {
             rows.progress = splitter.progress;
             return Ok(rows);
@@ -400,13 +457,7 @@ pub fn rows(
                         cell => column.push(&splitter.content(cell)),
                     }?;
                 }
-                push(&mut rows.lines, line as i64)?;
-                if rows.lines.len() == ROWS_TO_ESTIMATE {
-                    let times = text.len() / splitter.progress.bytes * 9 / 8;
-                    rows.columns
-                        .iter_mut()
-                        .try_for_each(|column| column.expect(times))?;
-                }
+                rows.end_row(line, text.len(), splitter.progress)?;
             }
         }
         if let Some(remark) = remark {

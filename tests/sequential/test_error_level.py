@@ -270,3 +270,20 @@ def test_the_command_keeps_its_settings_from_day_to_day(tmp_path):
     assert run(20, 3000, "--adaptive", "--state", state).stdout.count("\n") == 5
     expected = ssm.sequential_test(*sides, k=4, error=0.05, adaptive=True)
     assert json.loads(record.read_text())["counts"]["observations"] == expected.observations
+
+
+@pytest.mark.parametrize("spread", [0, 0.25])
+def test_sources_that_vary_by_the_day_get_a_warning_that_names_tolerance(spread):
+    """No one sequence differs enough from its past to show it."""
+    random = np.random.default_rng(0)
+    habits = random.dirichlet(np.ones(20), 8)
+
+    def side():
+        days = habits[:, None] * np.exp(spread * random.normal(size=(8, 100, 20)))
+        bounds = (days / days.sum(2, keepdims=True)).cumsum(2)[:, :, None]
+        return (random.random((8, 100, 200, 1)) > bounds).sum(3).reshape(8, -1)
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        ssm.sequential_test(side(), side(), separation=0.15)
+    assert sum("give a tolerance" in str(each.message) for each in caught) == (spread > 0)

@@ -12,8 +12,7 @@ from ssm_rs._sequential.settings import Settings, Thresholds
 _IRREGULARITIES = {
     "drift": (
         "its later observations have another distribution than its earlier ones",
-        "Check that the rows are in time order and not sorted by value, and use a period in which "
-        "the sources do not change",
+        "Check that the rows are in time order and not sorted by value",
     ),
     "dependence": (
         "how often an observation repeats the one before it is far from what chance would give",
@@ -53,7 +52,8 @@ def warn_of_irregularity(irregularity: str, side: str, id_: Hashable) -> None:
     symptom, remedy = _IRREGULARITIES[irregularity]
     warn(
         f"the {side} sequence {shown(id_)} does not look i.i.d. (independent draws from one "
-        f"distribution): {symptom}. The error level is not guaranteed for such data. {remedy}"
+        f"distribution): {symptom}. The error level is not guaranteed for such data. {remedy}. If "
+        "the sources drift or vary by the day, so that true pairs differ too, give a tolerance"
     )
 
 

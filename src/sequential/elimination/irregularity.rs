@@ -15,6 +15,13 @@ const DRIFT_LIMIT: f64 = 45.0;
 /// The log-likelihood ratio from which repeats are too many or too few.
 const REPEAT_LIMIT: f64 = 20.0;
 
+/// Halves of fewer samples than this are not compared.
+const LEAST_HALF: u64 = 16;
+
+/// The halves of all the sequences together differ plainly if their χ² is so many times its mean,
+/// and Chernoff's bound on the chance of that is below e to minus the second number.
+const POOLED_LIMITS: (f64, f64) = (1.25, 16.0);
+
 /// A way in which a sequence, given by its number, is not i.i.d.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Irregularity {
@@ -33,9 +40,27 @@ struct History {
     last: u8,
     /// How many samples were in the same group as the one before.
     repeats: u64,
+    /// What `pearson` gave when the length was last a power of two. A checkpoint leaves it out,
+    /// and the next such length restores it.
+    #[serde(skip)]
+    halves: [f64; 2],
 }
 
 impl History {
+    /// Pearson's χ² between equally many earlier and later samples, and its mean over all the
+    /// orders of those samples. Unlike G it has no bias at small counts, so it can be summed.
+    fn pearson(&self) -> [f64; 2] {
+        let (mut statistic, mut groups) = (0.0, 0.0);
+        for (a, b) in self.earlier.into_iter().zip(self.later) {
+            if a + b > 0 {
+                statistic += (a as f64 - b as f64).powi(2) / (a + b) as f64;
+                groups += 1.0;
+            }
+        }
+        let length = self.length as f64;
+        [statistic, (groups - 1.0) * length / (length - 1.0)]
+    }
+
     fn has_drifted(&self, limit: f64) -> bool {
         let totals = (self.earlier.iter().sum(), self.later.iter().sum());
         totals.0 > 0
@@ -89,6 +114,9 @@ impl Monitor {
             (history.last, history.length) = (group, history.length + 1);
             if history.length.is_power_of_two() {
                 drifted |= history.has_drifted(limit);
+                if history.length >= 2 * LEAST_HALF {
+                    history.halves = history.pearson();
+                }
                 let later = std::mem::take(&mut history.later);
                 history.earlier = std::array::from_fn(|at| history.earlier[at] + later[at]);
             }
@@ -109,7 +137,23 @@ impl Monitor {
         });
         let (worst, most) = (each.map(surprise).enumerate()).max_by(|a, b| a.1.total_cmp(&b.1))?;
         let evidence = surprise(pooled).max(most - (self.histories.len() as f64).ln());
-        (evidence > REPEAT_LIMIT).then_some(Irregularity::Dependence(worst))
+        if evidence > REPEAT_LIMIT {
+            return Some(Irregularity::Dependence(worst));
+        }
+        self.pooled_drift().map(Irregularity::Drift)
+    }
+
+    /// The sequence that differs most from its own past, if all of them together plainly do.
+    ///
+    /// Sources that vary by the day set true pairs apart long before any one sequence shows it.
+    fn pooled_drift(&self) -> Option<usize> {
+        let each = self.histories.iter().map(|history| history.halves);
+        let [statistic, mean] =
+            (each.clone()).fold([0.0; 2], |sum, one| [sum[0] + one[0], sum[1] + one[1]]);
+        let (ratio, excess) = (statistic / mean, each.map(|one| one[0] - one[1]));
+        let (worst, _) = excess.enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
+        let evidence = mean / 2.0 * (ratio - 1.0 - ratio.ln());
+        (ratio > POOLED_LIMITS.0 && evidence > POOLED_LIMITS.1).then_some(worst)
     }
 
     /// Whether this could be the monitor of so many `sequences`.

@@ -33,6 +33,8 @@ _NEARLY_ALL = 0.95
 _LEAST_Z = 5
 # Measurements agree if they fall in the same one of so many quantiles.
 _BINS = 16
+# So many cells, evenly spread, show whether a column holds measurements.
+_TRIED = 128
 _MOST_NAMED = 3
 
 
@@ -47,10 +49,12 @@ class Sampled:
     @functools.cached_property
     def fractions(self) -> Floats | None:
         """The numbers, if most have a fraction, which no id has."""
-        readings = (as_floats(self.cells, mark) for mark in (".", ","))
-        return next(
-            (each for each in readings if 2 * np.sum(each > np.floor(each)) > len(each)), None
-        )
+        some = self.cells[:: len(self.cells) // _TRIED + 1]
+        for mark in (".", ","):
+            numbers = as_floats(some, mark)
+            if 2 * np.sum(numbers > np.floor(numbers)) > len(numbers):
+                return as_floats(self.cells, mark)
+        return None
 
     @functools.cached_property
     def codes(self) -> Integers:
@@ -181,10 +185,10 @@ class IdChoice:
         if not first.recurs:
             return (owners[0], owners) if owners else self._of_single_rows(self._shown_by_values())
         is_event = names.is_event_name(first.name)
+        if names.is_owner_name(first.name):
+            return first, owners if owners and self._is_episode(first) else []
         if self._is_episode(first):
-            rivals = owners if names.is_owner_name(first.name) else self._around_first(owners)
-        elif names.is_owner_name(first.name):
-            return first, []
+            rivals = self._around_first(owners)
         elif first.is_handful or is_event:
             rivals = owners + self._shown_by_values()
             rivals = [c for c in rivals if len(c.counts) > len(first.counts)]

@@ -32,9 +32,9 @@ _MOST_RESPELT = 5
 # A terminal's colour codes, padding with NUL, and characters of no width.
 _UNSEEN = re.compile(r"\x1b\[[0-9;]*m|[\0\u200b\ufeff]")
 _EXPONENT = r"[-+]?[0-9.,]+[eE]\+?[0-9]+"
-# Four words of letters, which is more than a name has.
-_SEVERAL_WORDS = r"(?s:.*\s)?" + r"(?s:\s.*)?\s".join([r"\pP*\pL[\pL\pM\pP]*"] * 4) + r"(?s:\s.*)?"
-_LEAST_TEXTS = 20
+# Letters between spaces, with any punctuation. Free text has more of them than a name has.
+_WORD, _LEAST_WORDS = re.compile(r"(?<!\S)[^\w\s]*[^\W\d_][^\d\s]*(?!\S)"), 4
+_LEAST_TEXTS, _MOST_TEXTS = 20, 256
 _WITH_UNIT = r"[-+]?[$€£¥]\s?[0-9][0-9.,]*|[-+]?[0-9][0-9,]*[.,][0-9]+\s?[^0-9]{1,8}"
 
 
@@ -69,9 +69,15 @@ class Cells:
 
     def is_free_text(self) -> bool:
         """Whether most cells have several words, and few are repeated, as labels would be."""
-        if len(self.values) < _LEAST_TEXTS or not self.mostly(_SEVERAL_WORDS):
+        texts = self.values
+        if texts.type != TEXT or len(texts) < _LEAST_TEXTS:
             return False
-        return bool(2 * len(pc.unique(self.values)) > len(self.values))
+        spaced = texts.filter(pc.match_substring(texts, " "))
+        if 2 * len(spaced) <= len(texts) or 2 * len(pc.unique(texts)) <= len(texts):
+            return False
+        cells = spaced[:_MOST_TEXTS].to_pylist()
+        share = np.mean([len(_WORD.findall(cell)) >= _LEAST_WORDS for cell in cells])
+        return bool(2 * share * len(spaced) > len(texts))
 
     def mostly(self, pattern: str) -> bool:
         if self.values.type != TEXT:
