@@ -33,6 +33,29 @@ impl Neighbours {
         list.take_while(|&neighbour| neighbour != NONE)
     }
 
+    /// How many lists there are. It is 0 if they have no places.
+    pub fn owners(&self) -> usize {
+        self.neighbours.len() / self.top.max(1)
+    }
+
+    /// The lists with only their first `top` places.
+    pub fn cut(&self, top: usize) -> Result<Self> {
+        let (mut cut, kept) = (Self::new(self.owners(), top)?, top.min(self.top));
+        for (new, old) in (cut.neighbours.chunks_mut(top)).zip(self.neighbours.chunks(self.top)) {
+            new[..kept].copy_from_slice(&old[..kept]);
+        }
+        Ok(cut)
+    }
+
+    /// Offers each list of `found` to that of its owner. The order of such offers has no effect.
+    pub fn merge(&mut self, found: &Self, owners: impl IntoIterator<Item = u32>) {
+        for (at, owner) in (0..found.owners()).zip(owners) {
+            for neighbour in found.of(at) {
+                self.offer(owner as usize, neighbour);
+            }
+        }
+    }
+
     /// Offers a neighbour to one list, and returns the evidence that the next needs at least.
     #[inline]
     pub fn offer(&mut self, owner: usize, neighbour: Neighbour) -> f32 {

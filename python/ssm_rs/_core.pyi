@@ -5,24 +5,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 __all__ = [
-    "Catalogue",
+    "Cache",
     "Control",
-    "Counts",
+    "Corpus",
     "Engine",
     "Interner",
+    "Model",
     "Profiles",
+    "Sample",
     "Scorer",
+    "Search",
     "Simulator",
     "Stream",
     "Tallies",
-    "Vocabulary",
     "__version__",
     "assign_pairs",
     "best_set",
     "count_cells",
     "delimited_records",
     "delimited_rows",
-    "fit_weights",
     "force_simd_level",
     "gather",
     "group_rows",
@@ -32,16 +33,14 @@ __all__ = [
     "offer_lists",
     "parse_numbers",
     "processors",
-    "propagate",
     "read_fields",
+    "segments",
     "simd_level",
     "simd_levels",
     "sort_groups",
     "stable_hashes",
-    "to_scores",
     "to_unit_vectors",
     "unicity",
-    "weigh_features",
 ]
 
 __version__: str
@@ -260,33 +259,39 @@ class Simulator:
 
 _Singles = NDArray[np.float32]
 _Lists = tuple[NDArray[np.int32], _Singles]
-_Examples = tuple[_Singles, NDArray[np.uint32], _Reals]
+_Positions = NDArray[np.uint32]
+_Both = Sequence[_Positions]
 
 @final
-class Counts:
-    def __new__(cls, reading: object, control: Control) -> Self: ...
-    def sizes(self) -> list[int]: ...
-
-@final
-class Vocabulary:
+class Sample:
     def __new__(
-        cls, offset: float, unseen: float, tokens: NDArray[np.uint32], table: _Singles
+        cls,
+        lengths: Sequence[NDArray[np.uint64]],
+        rows: Sequence[int],
+        blocks: _Both | None,
+        known: _Both,
+        config: str,
     ) -> Self: ...
-    @staticmethod
-    def learn(
-        left: Counts, right: Counts | None, settings: list[tuple[float, float]], control: Control
-    ) -> list[Vocabulary]: ...
-    def arrays(self) -> tuple[float, float, NDArray[np.uint32], _Singles]: ...
-    def agreement(self) -> float: ...
-    def __len__(self) -> int: ...
+    def ids(self, side: bool) -> tuple[_Ints, int]: ...
+    def fit(self, left: object, right: object | None, control: Control) -> Model: ...
+
+@final
+class Model:
+    def __new__(cls, header: str, parts: list[bytes]) -> Self: ...
+    def encode(self) -> tuple[str, list[bytes]]: ...
+    def only(self, views: list[int]) -> Model: ...
+    def profiles(self, events: object, side: int, control: Control) -> Profiles: ...
+    def count(self, events: object, side: int, carries: _Reals, control: Control) -> Tallies: ...
+    def carry_size(self) -> int: ...
+    def features(
+        self, sides: Sequence[Profiles], pairs: _Positions, control: Control
+    ) -> _Singles: ...
+    def to_scores(self, evidence: _Reals) -> None: ...
 
 @final
 class Profiles:
-    def __new__(
-        cls, source: object, vocabularies: Sequence[Vocabulary], side: int, control: Control
-    ) -> Self: ...
     @staticmethod
-    def joined(parts: Sequence[Profiles], positions: _Ints) -> Profiles: ...
+    def joined(parts: Sequence[Profiles], positions: _Positions) -> Profiles: ...
     def compacted(self) -> Profiles: ...
     def sizes(self) -> _Ints: ...
     def arrays(
@@ -308,12 +313,10 @@ class Tallies:
     def __new__(
         cls, views: int, sizes: NDArray[np.uint32], tokens: NDArray[np.uint32], counts: _Reals
     ) -> Self: ...
-    @staticmethod
-    def count(reading: object, carries: _Reals, control: Control) -> Tallies: ...
     def plus(self, later: Tallies, ours: _Ints, theirs: _Ints, control: Control) -> Tallies: ...
     def profiles(
         self,
-        vocabularies: Sequence[Vocabulary],
+        model: Model,
         side: int,
         positions: _Ints,
         control: Control,
@@ -321,52 +324,62 @@ class Tallies:
     def arrays(self) -> tuple[NDArray[np.uint32], NDArray[np.uint32], _Reals]: ...
 
 @final
-class Catalogue:
+class Corpus:
     def __new__(
-        cls,
-        profiles: Profiles,
-        weights: list[list[float]],
-        blocks: _Ints,
-        indexed: NDArray[np.bool_],
-        parts: _Ints | None = None,
+        cls, model: Model, profiles: Profiles, blocks: _Positions, indexed: bool, config: str
     ) -> Self: ...
     def nearest(
         self,
-        profiles: Profiles,
-        rows: _Ints,
-        blocks: _Ints,
-        places: tuple[int, int],
+        askers: tuple[Profiles, _Positions, _Positions],
+        places: Sequence[int],
+        exact: bool,
         control: Control,
     ) -> list[_Lists]: ...
-    def matrix(self, profiles: Profiles, out: _Reals, control: Control) -> None: ...
-    def evidence(
-        self, profiles: Profiles, rows: _Ints, columns: _Ints, control: Control
-    ) -> _Singles: ...
-    def features(
-        self, profiles: Profiles, rows: _Ints, columns: _Ints, control: Control
-    ) -> _Singles: ...
-    def scorer(self, left: Profiles, level: float) -> Scorer: ...
-    def prepare(self, control: Control) -> None: ...
-    def __len__(self) -> int: ...
+    def evidence(self, left: Profiles, pairs: _Positions, control: Control) -> _Singles: ...
+    def scorer(self, left: Profiles) -> Scorer: ...
+    def build_indexes(self, control: Control) -> None: ...
 
+@final
+class Cache:
+    def __new__(cls, groups: _Both, sets: Sequence[tuple[_Lists, _Singles]]) -> Self: ...
+    def arrays(self) -> tuple[list[_Positions], list[tuple[_Lists, _Singles]]]: ...
+
+@final
+class Search:
+    def __new__(
+        cls, model: Model, sides: Sequence[Profiles], blocks: _Both, config: str
+    ) -> Self: ...
+    @staticmethod
+    def remote(model: Model, executor: object, blocks: _Both, config: str) -> Search: ...
+    @staticmethod
+    def cached(
+        model: Model,
+        sides: Sequence[Profiles],
+        blocks: _Both,
+        config: str,
+        earlier: tuple[Cache | None, _Both, Sequence[Search | None]],
+        control: Control,
+    ) -> Search: ...
+    def cache(self) -> Cache | None: ...
+    @property
+    def indexed(self) -> list[bool]: ...
+    def across(self, top: int, control: Control) -> list[_Lists]: ...
+    def within(self, side: bool, rows: _Positions, top: int, control: Control) -> _Lists: ...
+    def candidate_recall(self, control: Control) -> float | None: ...
+    def scores(self, pairs: _Positions, control: Control) -> _Reals: ...
+    def nearest(self, top: int, flipped: bool, control: Control) -> _Selection: ...
+    def assign(self, k: int | None, threshold: float | None, control: Control) -> _Selection: ...
+    def matrix(self, out: _Reals, control: Control) -> None: ...
+    def scorer(self) -> Scorer: ...
+
+def segments(
+    members: _Positions, sizes: _Ints, limit: int | None, config: str
+) -> list[_Positions]: ...
 def offer_lists(
     lists: tuple[NDArray[Any], NDArray[Any]],
     owners: _Ints,
     found: tuple[NDArray[Any], NDArray[Any]],
 ) -> None: ...
-def to_scores(evidence: _Reals, level: float) -> None: ...
-def fit_weights(
-    arrays: _Examples,
-    prior: list[float],
-    pull: float,
-    start: list[float],
-    steps: int,
-    control: Control,
-) -> list[float]: ...
-def weigh_features(arrays: _Examples, weights: list[float], control: Control) -> _Reals: ...
-def propagate(
-    ends: NDArray[np.uint32], count: int, weights: _Reals, rounds: int, control: Control
-) -> _Reals: ...
 def merge_blocks(blocks: Sequence[NDArray[np.uint32]]) -> list[NDArray[np.uint32]] | None: ...
 def judge(
     search: object,

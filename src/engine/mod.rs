@@ -245,7 +245,7 @@ impl Engine {
     }
 }
 
-fn check_k(k: usize, possible: usize) -> Result<()> {
+pub(crate) fn check_k(k: usize, possible: usize) -> Result<()> {
     let pairs = if possible == 1 {
         "one pair is".into()
     } else {
@@ -281,7 +281,7 @@ fn query(classes: [&Classes; 2], quota: usize, cut: f64, rule: Rule) -> Query {
     }
 }
 
-fn ordered(mut pairs: Vec<Pair>, flipped: bool) -> Vec<Pair> {
+pub(crate) fn ordered(mut pairs: Vec<Pair>, flipped: bool) -> Vec<Pair> {
     if flipped {
         pairs
             .iter_mut()

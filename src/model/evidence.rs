@@ -2,7 +2,7 @@
 
 use super::profiles::{Profile, Profiles, Terms};
 use super::table::Table;
-use crate::error::{Result, ensure};
+use crate::error::{Result, ensure, filled};
 use crate::run::Run;
 
 /// The weights of one view's two features.
@@ -132,16 +132,44 @@ impl<'a> Pairing<'a> {
         }
     }
 
-    /// Fills `out` with what `write` gives for each pair. It is fastest for pairs sorted by row.
-    pub fn fill<T: Send>(
+    /// The evidence of some pairs of a row and a column.
+    pub fn evidence(self, pairs: &[[u32; 2]], run: &Run) -> Result<Vec<f32>> {
+        self.fill(pairs, 1, run, |probe, [row, column], out| {
+            out[0] = probe.evidence(row, column)
+        })
+    }
+
+    /// The features of those pairs, end to end.
+    pub fn features(self, pairs: &[[u32; 2]], run: &Run) -> Result<Vec<f32>> {
+        self.fill(
+            pairs,
+            2 * self.weights.len(),
+            run,
+            |probe, [row, column], out| {
+                let places = out.as_chunks_mut().0.iter_mut();
+                (places.zip(probe.features(row, column))).for_each(|(place, two)| *place = two);
+            },
+        )
+    }
+
+    /// The `width` numbers that `write` gives for each pair. It is fastest for pairs sorted by row.
+    fn fill(
         self,
-        pairs: &[(u32, u32)],
-        out: &mut [T],
+        pairs: &[[u32; 2]],
+        width: usize,
         run: &Run,
-        write: impl Fn(&mut Probe, (u32, u32), &mut [T]) + Sync,
-    ) -> Result<()> {
+        write: impl Fn(&mut Probe, [u32; 2], &mut [f32]) + Sync,
+    ) -> Result<Vec<f32>> {
         const PAIRS: usize = 1024;
-        let width = (out.len() / pairs.len().max(1)).max(1);
+        self.check()?;
+        let sizes = [self.rows, self.columns].map(|side| side.sequences() as u32);
+        ensure(
+            pairs
+                .iter()
+                .all(|ends| ends[0] < sizes[0] && ends[1] < sizes[1]),
+            "a position is past the end of its side",
+        )?;
+        let mut out = filled(0.0, pairs.len() * width)?;
         let pieces = pairs.chunks(PAIRS).zip(out.chunks_mut(PAIRS * width));
         run.each(pieces.collect(), |(pairs, out)| {
             let mut probe = self.probe();
@@ -150,7 +178,7 @@ impl<'a> Pairing<'a> {
             }
             Ok(())
         })?;
-        Ok(())
+        Ok(out)
     }
 }
 

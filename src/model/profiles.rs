@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::views::Counts;
+use super::counting::Counts;
 use super::vocabulary::{Vocabulary, root};
 use crate::error::{Error, Result, ensure, reserve};
 use crate::run::ranges;
@@ -92,7 +92,7 @@ impl Piece {
     /// The profiles of sequences of `side` with these counts.
     pub fn new<'a>(
         counts: impl Iterator<Item = &'a Counts> + Clone,
-        vocabularies: &[&Vocabulary],
+        vocabularies: &[Vocabulary],
         side: usize,
     ) -> Result<Self> {
         let mut piece = Self::with_room(counts.clone().map(|each| each.tokens.len()).sum())?;
@@ -202,7 +202,7 @@ impl Profiles {
     /// The sequences at these positions among all those of `parts`. No profile is copied.
     ///
     /// A piece stays in memory for as long as one of its sequences is taken.
-    pub fn joined(parts: &[&Self], positions: &[i64]) -> Result<Self> {
+    pub fn joined(parts: &[&Self], positions: &[u32]) -> Result<Self> {
         let (side, views) = parts.first().map_or((0, 0), |part| (part.side, part.views));
         ensure(
             views > 0 && parts.iter().all(|p| (p.side, p.views) == (side, views)),

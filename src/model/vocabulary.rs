@@ -1,9 +1,11 @@
 //! What a model knows of one view's tokens: how much each weighs, and each side's mean vector.
 
+use std::sync::Arc;
+
 use rustc_hash::FxHashMap;
 
-use super::views::Counts;
-use crate::error::{Result, ensure};
+use super::counting::Counts;
+use crate::error::{Result, collected, ensure, ensure_room, filled, push, reserve};
 
 /// A side's mean vector is drawn towards that of both sides with the weight of so many sequences.
 const POOLING: f64 = 4.0;
@@ -22,9 +24,17 @@ pub struct Vocabulary {
     pub offset: f64,
     /// The weight of every other token.
     pub unseen: f32,
-    pub tokens: FxHashMap<u32, Token>,
+    pub tokens: Arc<FxHashMap<u32, Token>>,
     /// The dot products of the mean vectors: left with left, right with right, and left with right.
     pub products: [f64; 3],
+}
+
+/// How the sequences that a vocabulary was learnt on share its tokens.
+pub struct Sharing {
+    pub distinct: usize,
+    /// How many tokens the pairs across the sides share, and how many those within would suggest.
+    pub found: f64,
+    pub expected: f64,
 }
 
 impl Vocabulary {
@@ -45,10 +55,11 @@ impl Vocabulary {
                 |(_, token): &(u32, Token)| f64::from(token.means[a]) * f64::from(token.means[b]);
             tokens.iter().map(term).sum()
         };
+        ensure_room(3 * size_of_val(tokens))?;
         Ok(Self {
             offset,
             unseen,
-            tokens: tokens.iter().copied().collect(),
+            tokens: Arc::new(tokens.iter().copied().collect()),
             products: [(0, 0), (1, 1), (0, 1)].map(product),
         })
     }
@@ -57,7 +68,12 @@ impl Vocabulary {
     ///
     /// A token weighs its inverse document frequency to the power `rarity`. It weighs less on a
     /// side that uses it more than the other does, since a partner is then unlikely to repeat it.
-    pub fn learn(sides: [&[Counts]; 2], view: usize, offset: f64, rarity: f64) -> Result<Self> {
+    pub fn learn(
+        sides: [&[Counts]; 2],
+        view: usize,
+        offset: f64,
+        rarity: f64,
+    ) -> Result<(Self, Sharing)> {
         let sequences = |side: usize| {
             let pieces = sides[side].iter();
             pieces.flat_map(move |piece| (0..piece.sequences()).map(move |at| piece.of(at, view)))
@@ -70,10 +86,15 @@ impl Vocabulary {
         for (side, size) in sizes.iter_mut().enumerate() {
             for (tokens, counts) in sequences(side) {
                 *size += f64::from(!tokens.is_empty());
+                reserve(&mut numbered, tokens.len())?;
+                if numbers.len() + tokens.len() > numbers.capacity() {
+                    ensure_room(32 * (numbers.len() + tokens.len()))?;
+                    numbers.reserve(tokens.len());
+                }
                 for (&token, count) in tokens.iter().zip(counts) {
                     let number = *numbers.entry(token).or_insert(users.len() as u32);
                     if number as usize == users.len() {
-                        users.push((token, [0.0; 2], 0));
+                        push(&mut users, (token, [0.0; 2], 0))?;
                     }
                     users[number as usize].1[side] += count.min(1.0);
                     users[number as usize].2 += 1;
@@ -98,9 +119,9 @@ impl Vocabulary {
                 }
             }
         };
-        let weights: Vec<[f64; 2]> = users.iter().map(weigh).collect();
+        let weights: Vec<[f64; 2]> = collected(users.iter().map(weigh))?;
         let (mut sums, mut values, mut rest) =
-            (vec![[0.0; 2]; users.len()], Vec::new(), &numbered[..]);
+            (filled([0.0; 2], users.len())?, Vec::new(), &numbered[..]);
         for side in 0..2 {
             for (_, counts) in sequences(side) {
                 let own;
@@ -128,12 +149,24 @@ impl Vocabulary {
                 },
             )
         };
-        let mut tokens: Vec<_> = (0..users.len())
-            .filter(|&at| users[at].2 > 1)
-            .map(token)
-            .collect();
+        let mut tokens: Vec<_> =
+            collected((0..users.len()).filter(|&at| users[at].2 > 1).map(token))?;
         tokens.sort_unstable_by_key(|token| token.0);
-        Self::new(offset, unseen as f32, &tokens)
+        let sum = |term: &dyn Fn([f64; 2]) -> f64| users.iter().map(|its| term(its.1)).sum::<f64>();
+        let within = |side: usize| sum(&|used| used[side] * (used[side] - 1.0).max(0.0));
+        let sharing = Sharing {
+            distinct: users.len(),
+            found: sum(&|[left, right]| left * right),
+            expected: (within(0) * within(1)).sqrt(),
+        };
+        Ok((Self::new(offset, unseen as f32, &tokens)?, sharing))
+    }
+
+    /// The tokens in rising order.
+    pub fn sorted(&self) -> Vec<(u32, Token)> {
+        let mut tokens: Vec<_> = self.tokens.iter().map(|(&key, &its)| (key, its)).collect();
+        tokens.sort_unstable_by_key(|token| token.0);
+        tokens
     }
 
     /// What is known of `token`.

@@ -12,17 +12,26 @@ use crate::assign::Goal;
 use crate::engine::{self, Pair};
 use crate::error::Result;
 use crate::run::Run;
-use crate::search::Search;
+use crate::search::{Edge, Search};
 
 type Column<'py, T> = Bound<'py, PyArray1<T>>;
 
 /// The left and right positions, the scores and the tie flags.
-type Selection<'py> = (
+pub type Selection<'py> = (
     Column<'py, i64>,
     Column<'py, i64>,
     Column<'py, f64>,
     Column<'py, bool>,
 );
+
+pub fn selection<'py>(py: Python<'py>, pairs: &[Pair]) -> Selection<'py> {
+    (
+        PyArray1::from_iter(py, pairs.iter().map(|pair| i64::from(pair.left))),
+        PyArray1::from_iter(py, pairs.iter().map(|pair| i64::from(pair.right))),
+        PyArray1::from_iter(py, pairs.iter().map(|pair| pair.score)),
+        PyArray1::from_iter(py, pairs.iter().map(|pair| pair.tied)),
+    )
+}
 
 type Both<'py, T> = Option<(Array<'py, T>, Array<'py, T>)>;
 
@@ -59,12 +68,7 @@ impl Engine {
             )?,
             Some(cluster) => Cluster::new(py, cluster)?.run(py, control, work)?,
         };
-        Ok((
-            PyArray1::from_iter(py, pairs.iter().map(|pair| i64::from(pair.left))),
-            PyArray1::from_iter(py, pairs.iter().map(|pair| i64::from(pair.right))),
-            PyArray1::from_iter(py, pairs.iter().map(|pair| pair.score)),
-            PyArray1::from_iter(py, pairs.iter().map(|pair| pair.tied)),
-        ))
+        Ok(selection(py, &pairs))
     }
 }
 
@@ -165,4 +169,38 @@ impl Engine {
             self.0.assign(goal, search, run)
         })
     }
+}
+
+/// The one-to-one pairs of least total among the given ones, which are sorted by row: their
+/// positions, and whether each won only by a tie.
+#[pyfunction]
+pub fn assign_pairs<'py>(
+    py: Python<'py>,
+    pairs: (Array<i64>, Array<i64>, Array<f64>),
+    shape: (usize, usize),
+    k: Option<usize>,
+    control: &Control,
+) -> PyResult<(Column<'py, i64>, Column<'py, bool>)> {
+    let edge = |((&row, &column), &score): ((&i64, &i64), &f64)| Edge {
+        row: row as u32,
+        column: column as u32,
+        score,
+        value: score,
+    };
+    let edges: Vec<Edge> = pairs
+        .0
+        .as_slice()?
+        .iter()
+        .zip(pairs.1.as_slice()?)
+        .zip(pairs.2.as_slice()?)
+        .map(edge)
+        .collect();
+    let solve = |run: &crate::run::Run| -> Result<_> {
+        crate::assign::on_edges(&edges, shape.0, shape.1, k, run)
+    };
+    let chosen = control.run(py, 200.0 * edges.len() as f64, solve)?;
+    Ok((
+        PyArray1::from_iter(py, chosen.iter().map(|&(edge, _)| edge as i64)),
+        PyArray1::from_iter(py, chosen.iter().map(|&(_, tied)| tied)),
+    ))
 }

@@ -3,15 +3,17 @@
 mod audit;
 mod cluster;
 mod control;
+mod corpus;
 mod engine;
+mod events;
 mod ingest;
-mod linking;
 mod model;
 mod profile;
+mod profiles;
 mod scorer;
+mod search;
 mod sequential;
 mod simulate;
-mod summaries;
 mod tallies;
 mod text;
 mod trust;
@@ -30,6 +32,13 @@ impl From<Error> for PyErr {
             Error::Cancelled => PyKeyboardInterrupt::new_err(()),
         }
     }
+}
+
+/// The slices of a left and a right array.
+fn both<'a, T: numpy::Element>(
+    arrays: &'a [numpy::PyReadonlyArray1<T>; 2],
+) -> PyResult<[&'a [T]; 2]> {
+    Ok([arrays[0].as_slice()?, arrays[1].as_slice()?])
 }
 
 /// The instruction levels that this processor can run, slowest first.
@@ -66,19 +75,18 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<control::Control>()?;
     module.add_class::<scorer::Scorer>()?;
     module.add_class::<engine::Engine>()?;
-    module.add_class::<model::Counts>()?;
-    module.add_class::<model::Vocabulary>()?;
-    module.add_class::<summaries::Profiles>()?;
+    module.add_class::<model::Sample>()?;
+    module.add_class::<model::Model>()?;
+    module.add_class::<profiles::Profiles>()?;
+    module.add_class::<corpus::Corpus>()?;
+    module.add_class::<search::Search>()?;
+    module.add_class::<search::Cache>()?;
+    module.add_function(wrap_pyfunction!(corpus::segments, module)?)?;
     module.add_class::<tallies::Tallies>()?;
-    module.add_class::<linking::Catalogue>()?;
-    module.add_function(wrap_pyfunction!(linking::offer_lists, module)?)?;
-    module.add_function(wrap_pyfunction!(linking::to_scores, module)?)?;
-    module.add_function(wrap_pyfunction!(linking::fit_weights, module)?)?;
-    module.add_function(wrap_pyfunction!(linking::weigh_features, module)?)?;
-    module.add_function(wrap_pyfunction!(trust::propagate, module)?)?;
+    module.add_function(wrap_pyfunction!(corpus::offer_lists, module)?)?;
     module.add_function(wrap_pyfunction!(trust::judge, module)?)?;
     module.add_function(wrap_pyfunction!(trust::merge_blocks, module)?)?;
-    module.add_function(wrap_pyfunction!(linking::assign_pairs, module)?)?;
+    module.add_function(wrap_pyfunction!(engine::assign_pairs, module)?)?;
     module.add_class::<ingest::Interner>()?;
     module.add_function(wrap_pyfunction!(profile::count_cells, module)?)?;
     module.add_function(wrap_pyfunction!(profile::to_unit_vectors, module)?)?;

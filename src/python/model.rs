@@ -1,271 +1,180 @@
-//! From the events of a table to their tokens, and what a model knows of those.
+//! Fitting a model, storing it, and applying it to events.
 
-use std::ops::Range;
-use std::sync::Mutex;
+use std::sync::Arc;
 
-use numpy::{
-    PyArray1, PyArray2, PyReadonlyArray1 as Array, PyReadonlyArray2, PyUntypedArrayMethods,
-};
+use numpy::{PyArray1, PyReadonlyArray1 as Array, PyReadonlyArray2 as Matrix, PyReadwriteArray1};
 use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
+use pyo3::types::PyBytes;
+use serde::de::DeserializeOwned;
 
 use super::control::Control;
-use crate::error::{Error, Result, ensure};
-use crate::model::channels::{Channel, Source, Transform};
-use crate::model::views::{self, Counter, Part, Scratch, Shape, View};
-use crate::model::vocabulary::{self, Token};
-use crate::run::lock;
+use super::events::EventArrays;
+use super::profiles::Profiles;
+use super::tallies::Tallies;
+use crate::corpus::score::score_of;
+use crate::error::{Error, Result};
+use crate::events::Events;
+use crate::fit::{self, FitConfig};
+use crate::model::evidence::Pairing;
+use crate::model::{self};
+use crate::trust::Problem;
 
-/// A piece of work holds sequences with about this many events in all, for each view.
-const PIECE_EVENTS: usize = 1 << 16;
-
-#[derive(FromPyObject)]
-enum SourceArrays<'py> {
-    Numbers(Array<'py, f64>),
-    Codes8(Array<'py, u8>, Array<'py, f64>),
-    Codes16(Array<'py, u16>, Array<'py, f64>),
-    Codes32(Array<'py, u32>, Array<'py, f64>),
-    Times(Array<'py, i64>, Option<Array<'py, i32>>),
+/// A configuration from the JSON of those of its fields that are not the default.
+pub fn configured<T: DeserializeOwned>(json: &str) -> Result<T> {
+    serde_json::from_str(json).map_err(|cause| Error::input(format!("bad settings: {cause}")))
 }
 
-fn source<'a>(arrays: &'a Option<SourceArrays>) -> PyResult<Source<'a>> {
-    use SourceArrays::*;
-    Ok(match arrays {
-        None => Source::Constant,
-        Some(Numbers(numbers)) => Source::Numbers(numbers.as_slice()?),
-        Some(Codes8(codes, table)) => Source::Codes8(codes.as_slice()?, table.as_slice()?),
-        Some(Codes16(codes, table)) => Source::Codes16(codes.as_slice()?, table.as_slice()?),
-        Some(Codes32(codes, table)) => Source::Codes32(codes.as_slice()?, table.as_slice()?),
-        Some(Times(instants, offsets)) => Source::Times(
-            instants.as_slice()?,
-            offsets
-                .as_ref()
-                .map(|offsets| offsets.as_slice())
-                .transpose()?,
-        ),
-    })
-}
-
-/// A source, the name of a transform, and for ranks their scale.
-type ChannelArrays<'py> = (
-    Option<SourceArrays<'py>>,
-    String,
-    Option<(Array<'py, f64>, Array<'py, f64>)>,
-);
-
-fn channel<'a>((arrays, name, scale): &'a ChannelArrays) -> PyResult<Channel<'a>> {
-    let transform = match (name.as_str(), scale) {
-        ("identity", _) => Transform::Identity,
-        ("rank", Some((values, ranks))) => Transform::Rank(values.as_slice()?, ranks.as_slice()?),
-        ("step", _) => Transform::LogStep,
-        ("run", _) => Transform::LogRun,
-        _ => return Err(Error::input("a channel has an unknown transform").into()),
-    };
-    Ok(Channel {
-        source: source(arrays)?,
-        transform,
-    })
-}
-
-/// The parts, each as channel, shape, width, period and lag, and whether to count per visit.
-type ViewFields = (Vec<(usize, String, f64, u32, usize)>, bool);
-
-fn view((parts, per_visit): &ViewFields) -> Result<View> {
-    let part = |&(channel, ref shape, width, period, lag): &(usize, String, f64, u32, usize)| {
-        let shape = match shape.as_str() {
-            "exact" => Shape::Exact,
-            "floor" => Shape::Floor,
-            "linear" => Shape::Linear,
-            _ => return Err(Error::input("a view has an unknown shape")),
-        };
-        Ok(Part {
-            channel,
-            shape,
-            width,
-            period,
-            lag,
-        })
-    };
-    Ok(View {
-        parts: parts.iter().map(part).collect::<Result<_>>()?,
-        per_visit: *per_visit,
-    })
-}
-
-/// Some sequences of a table, and the views to take of them.
-#[derive(FromPyObject)]
-pub struct Reading<'py> {
-    starts: Array<'py, i64>,
-    stops: Array<'py, i64>,
-    channels: Vec<ChannelArrays<'py>>,
-    views: Vec<ViewFields>,
-    times: Option<SourceArrays<'py>>,
-    repeats: Option<Array<'py, i64>>,
-}
-
-impl Reading<'_> {
-    pub fn views(&self) -> Result<Vec<View>> {
-        self.views.iter().map(view).collect()
-    }
-
-    /// The counter of these `views`, and the events of each sequence.
-    pub fn counter<'a>(&'a self, views: &'a [View]) -> PyResult<(Counter<'a>, Vec<Range<usize>>)> {
-        let counter = Counter {
-            channels: self.channels.iter().map(channel).collect::<PyResult<_>>()?,
-            views,
-            times: source(&self.times)?,
-            repeats: self
-                .repeats
-                .as_ref()
-                .map(|repeats| repeats.as_slice())
-                .transpose()?,
-        };
-        let bounds = self.starts.as_slice()?.iter().zip(self.stops.as_slice()?);
-        let sequences: Vec<Range<usize>> = bounds
-            .map(|(&start, &stop)| start as usize..stop as usize)
-            .collect();
-        counter.check(&sequences)?;
-        Ok((counter, sequences))
-    }
-
-    /// Counts the tokens piece by piece, and returns what `finish` makes of each piece's counts.
-    pub fn count<T: Send>(
-        &self,
-        py: Python<'_>,
-        control: &Control,
-        finish: impl Fn(&mut views::Counts) -> Result<T> + Sync + Send,
-    ) -> PyResult<Vec<T>> {
-        let views = self.views()?;
-        let (counter, sequences) = self.counter(&views)?;
-        let work = sequences.iter().map(|range| range.len() + 1).sum::<usize>() * views.len();
-        let size = (sequences.len() * PIECE_EVENTS / work.max(1)).max(1);
-        control.run(py, 20.0 * work as f64, |run| {
-            run.expect(sequences.len() as u64);
-            // Fresh buffers would cost page faults where the allocator returns them, as Dask's does.
-            let spare = Mutex::new(Vec::<(Scratch, views::Counts)>::new());
-            run.each(sequences.chunks(size).collect(), |piece| {
-                let (mut scratch, mut counts) = lock(&spare).pop().unwrap_or_default();
-                counter.count(piece, &mut scratch, &mut counts, run)?;
-                let made = finish(&mut counts);
-                lock(&spare).push((scratch, counts));
-                run.advance(piece.len() as u64);
-                made
-            })
-        })
-    }
-}
-
-/// The tokens of each view of some sequences, with their counts.
+/// The ids that a model is fitted on.
 #[pyclass(frozen, module = "ssm_rs._core")]
-pub struct Counts(pub Vec<views::Counts>);
+pub struct Sample(fit::Sample, FitConfig);
 
 #[pymethods]
-impl Counts {
-    #[new]
-    fn new(py: Python<'_>, reading: Reading, control: &Control) -> PyResult<Self> {
-        let keep = |counts: &mut views::Counts| Ok(std::mem::take(counts));
-        Ok(Self(reading.count(py, control, keep)?))
-    }
-
-    /// The number of distinct tokens in each view, summed over the sequences.
-    fn sizes(&self) -> Vec<usize> {
-        let size = |view: usize| {
-            let in_piece = |piece: &views::Counts| {
-                (0..piece.sequences())
-                    .map(|at| piece.of(at, view).0.len())
-                    .sum::<usize>()
-            };
-            self.0.iter().map(in_piece).sum()
-        };
-        (0..self.0.first().map_or(0, |piece| piece.views))
-            .map(size)
-            .collect()
-    }
-}
-
-/// What a model knows of one view's tokens.
-#[pyclass(frozen, module = "ssm_rs._core")]
-pub struct Vocabulary(pub vocabulary::Vocabulary);
-
-type VocabularyArrays<'py> = (
-    f64,
-    f32,
-    Bound<'py, PyArray1<u32>>,
-    Bound<'py, PyArray2<f32>>,
-);
-
-#[pymethods]
-impl Vocabulary {
-    /// `table` has a row for each token: its left and right weight, and its left and right mean.
+impl Sample {
+    /// `known` holds the true pairs, and the false ones.
     #[new]
     fn new(
-        offset: f64,
-        unseen: f32,
-        tokens: Array<u32>,
-        table: PyReadonlyArray2<f32>,
+        lengths: [Array<u64>; 2],
+        rows: [usize; 2],
+        blocks: Option<[Array<u32>; 2]>,
+        known: [Matrix<u32>; 2],
+        config: &str,
     ) -> PyResult<Self> {
-        ensure(
-            table.shape() == [tokens.len(), 4],
-            "each token needs four numbers",
-        )?;
-        let token = |&[a, b, c, d]: &[f32; 4]| Token {
-            weights: [a, b],
-            means: [c, d],
+        let problem = Problem {
+            lengths: [lengths[0].as_slice()?, lengths[1].as_slice()?],
+            blocks: blocks.as_ref().map(super::both).transpose()?,
+            true_pairs: known[0].as_slice()?.as_chunks().0,
+            false_pairs: known[1].as_slice()?.as_chunks().0,
+            ..Problem::default()
         };
-        let rows = table.as_slice()?.as_chunks().0.iter().map(token);
-        let tokens: Vec<_> = tokens.as_slice()?.iter().copied().zip(rows).collect();
-        Ok(Self(vocabulary::Vocabulary::new(offset, unseen, &tokens)?))
+        let config = configured(config)?;
+        Ok(Self(fit::Sample::draw(&problem, rows, &config)?, config))
     }
 
-    /// A vocabulary for each view of the counts, given its offset and its power of rarity.
-    #[staticmethod]
-    fn learn(
+    /// The rising positions of one side's ids, and how many events of each are needed at most.
+    fn ids<'py>(&self, py: Python<'py>, side: bool) -> (Bound<'py, PyArray1<i64>>, usize) {
+        let ids = self.0.ids[usize::from(side)]
+            .iter()
+            .map(|&id| i64::from(id));
+        let longest = self.0.longest[usize::from(side)].min(u32::MAX as usize);
+        (PyArray1::from_iter(py, ids), longest)
+    }
+
+    fn fit(
+        &self,
         py: Python<'_>,
-        left: &Counts,
-        right: Option<&Counts>,
-        settings: Vec<(f64, f64)>,
+        left: EventArrays,
+        right: Option<EventArrays>,
         control: &Control,
-    ) -> PyResult<Vec<Self>> {
-        let right = right.map_or(&[][..], |right| &right.0);
-        let pieces = || left.0.iter().chain(right);
-        ensure(
-            pieces().all(|piece| piece.views == settings.len()),
-            "each view needs its settings",
-        )?;
-        let entries: usize = pieces().map(|piece| piece.tokens.len()).sum();
-        control.run(py, 30.0 * entries as f64, |run| {
-            run.each(
-                settings.iter().enumerate().collect(),
-                |(view, &(offset, rarity))| {
-                    vocabulary::Vocabulary::learn([&left.0, right], view, offset, rarity).map(Self)
-                },
-            )
-        })
+    ) -> PyResult<Model> {
+        let (left, right) = (
+            left.events()?,
+            right.as_ref().map(EventArrays::events).transpose()?,
+        );
+        let fitted = control.run(py, f64::MAX, |run| {
+            self.0.fit(&left, right.as_ref(), &self.1, run)
+        })?;
+        Ok(Model(fitted))
+    }
+}
+
+/// A fitted model.
+#[pyclass(frozen, module = "ssm_rs._core")]
+pub struct Model(pub model::Model);
+
+impl Model {
+    /// About the nanoseconds that counting these events takes.
+    pub fn cost(&self, events: &Events) -> f64 {
+        20.0 * ((events.rows() + events.ids()) * self.0.views.len()) as f64
+    }
+}
+
+#[pymethods]
+impl Model {
+    /// The inverse of `encode`.
+    #[new]
+    fn new(header: &str, parts: Vec<PyBackedBytes>) -> PyResult<Self> {
+        Ok(Self(model::Model::decode(header, &parts)?))
     }
 
-    /// The constructor's arguments, with the tokens in rising order.
-    fn arrays<'py>(&self, py: Python<'py>) -> VocabularyArrays<'py> {
-        let mut tokens: Vec<_> = self.0.tokens.iter().collect();
-        tokens.sort_unstable_by_key(|token| token.0);
-        let number = |(row, at): (usize, usize)| {
-            [tokens[row].1.weights, tokens[row].1.means][at / 2][at % 2]
+    /// The JSON header and the binary parts.
+    fn encode<'py>(&self, py: Python<'py>) -> PyResult<(String, Vec<Bound<'py, PyBytes>>)> {
+        let (header, parts) = self.0.encode()?;
+        Ok((
+            header,
+            parts.iter().map(|part| PyBytes::new(py, part)).collect(),
+        ))
+    }
+
+    /// The model with the views at these positions.
+    fn only(&self, views: Vec<usize>) -> Self {
+        Self(self.0.only(&views))
+    }
+
+    /// The profiles of the left (0) or the right (1) side.
+    fn profiles(
+        &self,
+        py: Python<'_>,
+        events: EventArrays,
+        side: usize,
+        control: &Control,
+    ) -> PyResult<Profiles> {
+        let events = events.events()?;
+        let made = control.run(py, self.cost(&events), |run| {
+            self.0.profiles(&events, side, run)
+        })?;
+        Ok(Profiles(Arc::new(made)))
+    }
+
+    /// What `events` add to sequences with these `carries`, which move on past them.
+    fn count(
+        &self,
+        py: Python<'_>,
+        events: EventArrays,
+        side: usize,
+        mut carries: PyReadwriteArray1<f64>,
+        control: &Control,
+    ) -> PyResult<Tallies> {
+        let (events, carries) = (events.events()?, carries.as_slice_mut()?);
+        self.0.check(&events, side)?;
+        let counter = self.0.counter(side);
+        let counts = control.run(py, self.cost(&events), |run| {
+            counter.resume(&events, carries, run)
+        })?;
+        Ok(Tallies(counts.into_iter().map(Arc::new).collect()))
+    }
+
+    /// How many numbers a carry has.
+    fn carry_size(&self) -> usize {
+        self.0.counter(0).new_carry().len()
+    }
+
+    /// The two features of each view of some pairs, end to end.
+    fn features<'py>(
+        &self,
+        py: Python<'py>,
+        sides: [PyRef<Profiles>; 2],
+        pairs: Matrix<u32>,
+        control: &Control,
+    ) -> PyResult<Bound<'py, PyArray1<f32>>> {
+        let (pairs, weights) = (pairs.as_slice()?.as_chunks().0, &self.0.weights);
+        let [rows, columns] = sides.each_ref().map(|side| &*side.0);
+        let cost = pairs.len() as f64 * (20.0 + rows.mean_size());
+        let pairing = Pairing {
+            rows,
+            columns,
+            weights,
         };
-        let table = numpy::ndarray::Array2::from_shape_fn((tokens.len(), 4), number);
-        let tokens = PyArray1::from_iter(py, tokens.iter().map(|token| *token.0));
-        (
-            self.0.offset,
-            self.0.unseen,
-            tokens,
-            PyArray2::from_owned_array(py, table),
-        )
+        Ok(PyArray1::from_vec(
+            py,
+            control.run(py, cost, |run| pairing.features(pairs, run))?,
+        ))
     }
 
-    fn __len__(&self) -> usize {
-        self.0.tokens.len()
-    }
-
-    /// How alike the two sides use the tokens: the cosine of their mean vectors, or 0 if one is 0.
-    fn agreement(&self) -> f64 {
-        let [left, right, across] = self.0.products;
-        across / (left * right).sqrt().max(1e-300)
+    /// Replaces each pair's evidence by its score.
+    fn to_scores(&self, mut evidence: PyReadwriteArray1<f64>) -> PyResult<()> {
+        let cells = evidence.as_slice_mut()?.iter_mut();
+        cells.for_each(|cell| *cell = score_of(*cell - self.0.level));
+        Ok(())
     }
 }

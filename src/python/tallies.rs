@@ -2,20 +2,15 @@
 
 use std::sync::Arc;
 
-use numpy::{PyArray1, PyReadonlyArray1 as Array, PyReadwriteArray1};
+use numpy::{PyArray1, PyReadonlyArray1 as Array};
 use pyo3::prelude::*;
 
 use super::control::Control;
-use super::model::{Reading, Vocabulary};
-use super::summaries::Profiles;
+use super::model::Model;
+use super::profiles::Profiles;
 use crate::error::{Error, ensure, reserve};
-use crate::model::profiles::{self, Piece};
+use crate::model::counting::Counts;
 use crate::model::table::Table;
-use crate::model::tallies::{carry_size, resume, sum};
-use crate::model::views::{Counts, Scratch};
-
-/// A piece of work holds so many sequences.
-const PIECE: usize = 128;
 
 /// The number of tokens in each view of each sequence, the tokens, and their counts.
 type Arrays<'py> = (
@@ -26,7 +21,7 @@ type Arrays<'py> = (
 
 /// The counts of some sequences. Those that do not change are shared with later `Tallies`.
 #[pyclass(frozen, module = "ssm_rs._core")]
-pub struct Tallies(Vec<Arc<Counts>>);
+pub struct Tallies(pub Vec<Arc<Counts>>);
 
 impl Tallies {
     fn get(&self, position: i64) -> Option<&Arc<Counts>> {
@@ -77,40 +72,6 @@ impl Tallies {
         Ok(Self(sizes.chunks(views).map(sequence).collect()))
     }
 
-    /// What the events of `reading` add to sequences with these `carries`, which move on past them.
-    #[staticmethod]
-    fn count(
-        py: Python<'_>,
-        reading: Reading,
-        mut carries: PyReadwriteArray1<f64>,
-        control: &Control,
-    ) -> PyResult<Self> {
-        let views = reading.views()?;
-        let (counter, sequences) = reading.counter(&views)?;
-        let (size, carries) = (carry_size(&counter), carries.as_slice_mut()?);
-        ensure(
-            carries.len() == size * sequences.len(),
-            "each sequence needs a carry",
-        )?;
-        let work = sequences.iter().map(|range| range.len() + 1).sum::<usize>() * views.len();
-        let pieces = control.run(py, 20.0 * work as f64, |run| {
-            run.expect(sequences.len() as u64);
-            let pieces = sequences
-                .chunks(PIECE)
-                .zip(carries.chunks_mut(PIECE * size));
-            run.each(pieces.collect(), |(sequences, carries)| {
-                let (mut scratch, mut made) = (Scratch::default(), Vec::new());
-                for (events, carry) in sequences.iter().zip(carries.chunks_mut(size)) {
-                    let counts = resume(&counter, events.clone(), carry, &mut scratch, run)?;
-                    made.push(Arc::new(counts));
-                }
-                run.advance(sequences.len() as u64);
-                Ok(made)
-            })
-        })?;
-        Ok(Self(pieces.into_iter().flatten().collect()))
-    }
-
     /// Sequence i is the sum of `ours[i]` here and `theirs[i]` of `later`. −1 stands for nothing.
     fn plus(
         &self,
@@ -126,7 +87,7 @@ impl Tallies {
             for (&ours, &theirs) in ours.iter().zip(theirs) {
                 run.check()?;
                 sums.push(match (self.get(ours), later.get(theirs)) {
-                    (Some(ours), Some(theirs)) => Arc::new(sum([&**ours, &**theirs], &mut table)?),
+                    (Some(ours), Some(theirs)) => Arc::new(ours.plus(theirs, &mut table)?),
                     (Some(only), None) | (None, Some(only)) => only.clone(),
                     (None, None) => return Err(Error::input("a sequence has no counts")),
                 });
@@ -139,28 +100,22 @@ impl Tallies {
     fn profiles(
         &self,
         py: Python<'_>,
-        vocabularies: Vec<PyRef<Vocabulary>>,
+        model: &Model,
         side: usize,
         positions: Array<i64>,
         control: &Control,
     ) -> PyResult<Profiles> {
         ensure(side < 2, "a side is 0 or 1")?;
-        let vocabularies: Vec<_> = vocabularies.iter().map(|each| &each.0).collect();
         let chosen: Option<Vec<_>> = positions
             .as_slice()?
             .iter()
-            .map(|&at| self.get(at))
+            .map(|&at| self.get(at).map(|counts| &**counts))
             .collect();
         let chosen = chosen.ok_or_else(|| Error::input("a sequence has no counts"))?;
         let entries: usize = chosen.iter().map(|counts| counts.tokens.len()).sum();
-        let pieces = control.run(py, 20.0 * entries as f64, |run| {
-            run.each(chosen.chunks(PIECE).collect(), |sequences| {
-                run.check()?;
-                let sequences = sequences.iter().map(|&counts| &**counts);
-                Piece::new(sequences, &vocabularies, side)
-            })
+        let profiles = control.run(py, 20.0 * entries as f64, |run| {
+            model.0.profiles_of(&chosen, side, run)
         })?;
-        let profiles = profiles::Profiles::new(side, vocabularies.len(), pieces)?;
         Ok(Profiles(Arc::new(profiles)))
     }
 

@@ -10,27 +10,7 @@ use super::control::Control;
 use crate::error::{Error, Result, collected};
 use crate::neighbours::{NONE, Neighbourhood, Neighbours};
 use crate::run::Run;
-use crate::trust::beliefs::Beliefs;
 use crate::trust::{Candidates, Problem, Survey, TrustConfig, merge_small_blocks};
-
-type Column<'py> = Bound<'py, PyArray1<f64>>;
-
-/// Each pair's probability of being matched, after so many rounds of belief propagation.
-#[pyfunction]
-pub fn propagate<'py>(
-    py: Python<'py>,
-    ends: Matrix<u32>,
-    count: usize,
-    weights: Array<f64>,
-    rounds: usize,
-    control: &Control,
-) -> PyResult<Column<'py>> {
-    let (ends, weights) = (ends.as_slice()?.as_chunks().0, weights.as_slice()?);
-    let found = control.run(py, (10 * rounds * ends.len()) as f64, |run| {
-        collected(Beliefs::new(ends, count)?.propagate(weights, rounds, run)?)
-    })?;
-    Ok(PyArray1::from_vec(py, found))
-}
 
 /// A Python object with `is_approximate`, `across` and `within`, whose lists are pairs of matrices.
 struct Adapter<'py> {

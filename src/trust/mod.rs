@@ -52,7 +52,7 @@ impl Problem<'_> {
         self.lengths.map(<[_]>::len)
     }
 
-    fn check(&self) -> Result<()> {
+    pub(crate) fn check(&self) -> Result<()> {
         let shape = self.shape();
         let mut known = self.true_pairs.iter().chain(self.false_pairs);
         ensure(

@@ -6,7 +6,6 @@ import pickle
 import subprocess
 import sys
 import warnings
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,15 +19,8 @@ from hypothesis import strategies as st
 from logs import purchases, without
 
 import ssm_rs as ssm
-from ssm_rs._base.runner import Runner
 from ssm_rs._cli import main
-from ssm_rs._data.align import align
-from ssm_rs._linking import finder, kept
-from ssm_rs._scores.model import search
-from ssm_rs._scores.model.fitting import _with_vocabularies
-from ssm_rs._scores.model.model import model_of, parameters_of
-from ssm_rs._scores.model.proposal import propose
-from ssm_rs._scores.model.sampling import Sampler
+from ssm_rs._engine.settings import SEARCH
 
 LEFT, RIGHT = purchases(range(90)), purchases(range(20, 110), 1)
 FIXTURE = Path(__file__).parent / "fixtures" / "v1.state"
@@ -41,16 +33,12 @@ def model():
 
 
 @pytest.fixture(scope="module")
-def every_view(model):
-    """A model that gives weight to all views, among them those that depend on earlier events."""
-    events = align(frame(LEFT), frame(RIGHT)).events
-    views, scales = propose(*events, coinciding=True)
+def every_view(fit_every_view):
+    """Among its views are those that depend on earlier events."""
+    model = fit_every_view(frame(LEFT), frame(RIGHT))
+    views = model._parameters.views
     assert all(any(v.uses(kind) for v in views) for kind in ("gap", "step", "place in visit"))
-    weights, shares = np.full((len(views), 2), 0.2, np.float32), np.ones(len(views))
-    blank = replace(
-        parameters_of(model), views=tuple(views), scales=scales, weights=weights, shares=shares
-    )
-    return model_of(_with_vocabularies(blank, Sampler(*events, None).census(), False, Runner())[0])
+    return model
 
 
 def started(model, **options):
@@ -101,21 +89,19 @@ def test_any_history_gives_the_links_of_one_match(every_view, tmp_path, seed, bl
     assert len(links) > 20
 
 
-def test_one_new_id_is_the_only_one_searched(model, monkeypatch):
-    linker, searched, real = started(model), [], kept.KeptSearch._renew
-    monkeypatch.setattr(
-        kept.KeptSearch, "_renew", lambda *given: searched.extend(given[2]) or real(*given)
-    )
-    changes = linker.update(right=purchases([3], 1))
-    assert ("0003", "0003") in changes.added
-    assert len(searched) == 2
+def test_one_new_id_is_the_only_one_searched(model):
+    totals = []
+    linker = started(model, progress=lambda done, total: totals.append(total))
+    pairs = max(totals)
+    totals.clear()
+    assert ("0003", "0003") in linker.update(right=purchases([3], 1)).added
+    assert max(totals) < pairs / 20
 
 
 @pytest.mark.parametrize("stale", [0, 0.5])
 def test_an_index_follows_changes_and_is_reported(model, monkeypatch, stale):
-    monkeypatch.setattr(search, "EXACT_PAIRS", 10)
-    monkeypatch.setattr(finder, "_FEW", 2)
-    monkeypatch.setattr(finder, "_STALE", stale)
+    monkeypatch.setitem(SEARCH, "exact_pairs", 10)
+    monkeypatch.setitem(SEARCH, "most_stale", stale)
     linker, left, right = started(model), purchases(range(100, 120)), purchases(range(10), 1)
     linker.forget(left=["0030", "0031"])
     linker.update(right=right)

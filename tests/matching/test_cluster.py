@@ -13,12 +13,12 @@ from distributed import Client
 from matching_cases import problem
 
 import ssm_rs as ssm
+from ssm_rs._cluster import bands as _bands
+from ssm_rs._cluster import shards as _shards
 from ssm_rs._engine import cluster as _cluster
 from ssm_rs._engine import jobs as _jobs
 from ssm_rs._engine import workers as _workers
-from ssm_rs._scores.model import bands as _bands
-from ssm_rs._scores.model import search as _search
-from ssm_rs._scores.model.remote import shards as _shards
+from ssm_rs._engine.settings import SEARCH
 
 
 @pytest.fixture(scope="module")
@@ -85,11 +85,11 @@ def model():
 
 @pytest.mark.parametrize(("blocks", "exact_pairs"), [(None, 2500), (None, 5), (30, 2500), (2, 5)])
 def test_a_model_gives_the_local_answer(client, model, blocks, exact_pairs, monkeypatch):
-    monkeypatch.setattr(_search, "EXACT_PAIRS", exact_pairs)
+    monkeypatch.setitem(SEARCH, "exact_pairs", exact_pairs)
     monkeypatch.setattr(_shards, "_JOBS_PER_THREAD", 1)
     if blocks != 30:  # A block is then cut in two, or has two indexes.
         monkeypatch.setattr(_bands, "_BAND_BYTES", 2**14)
-        monkeypatch.setattr(_bands, "_INDEX_BYTES", 2**14)
+        monkeypatch.setitem(SEARCH, "segment_bytes", 2**14)
     sides = shoppers(90, blocks)
     links = same(ssm.match, client, *sides, score=model, fdr=0.3)
     assert links.exact == (exact_pairs > 5)

@@ -24,11 +24,9 @@ from ssm_rs._data.tables import decoding as _decoding
 from ssm_rs._engine import jobs as _jobs
 from ssm_rs._engine import residents as _residents
 from ssm_rs._engine import workers as _workers
+from ssm_rs._engine.settings import FIT, SEARCH
 from ssm_rs._engine.spread import reading as _reading
 from ssm_rs._engine.spread import sources as _sources
-from ssm_rs._scores.model import bands as _bands
-from ssm_rs._scores.model import sampling as _sampling
-from ssm_rs._scores.model import search as _search
 
 
 @pytest.fixture(scope="module")
@@ -109,13 +107,9 @@ def no_local_reading(monkeypatch):
 
 @pytest.mark.parametrize("form", ["parquet", "csv"])
 def test_folders_give_the_local_model_and_links(client, tmp_path, form, monkeypatch, caplog):
-    # With such small samples, fitting draws a pilot, scouts, and takes a census.
-    for name, sizes in (
-        ("_WHOLE", (50, 10**6)),
-        ("_PILOT", (100, 10**6)),
-        ("_CENSUS", (120, 10**6)),
-    ):
-        monkeypatch.setattr(_sampling, name, sizes)
+    # With such small samples, each step of fitting sees only a part of the sides.
+    for name, ids in {"trial": 60, "examples": 80, "search": 100, "vocabulary": 120}.items():
+        monkeypatch.setitem(FIT, name, {"ids": ids, "rows": 10**6})
     with caplog.at_level("INFO", "ssm_rs"):
         links, *_ = same(client, *written(logs(), tmp_path, form))
     spread, _, local, _ = (text for text in caplog.messages if text.startswith("read "))
@@ -127,8 +121,8 @@ def test_folders_give_the_local_model_and_links(client, tmp_path, form, monkeypa
 
 
 def test_dask_frames_give_the_local_links(client, model, no_local_reading, monkeypatch):
-    monkeypatch.setattr(_search, "EXACT_PAIRS", 5)
-    monkeypatch.setattr(_bands, "_INDEX_BYTES", 2**16)
+    monkeypatch.setitem(SEARCH, "exact_pairs", 5)
+    monkeypatch.setitem(SEARCH, "segment_bytes", 2**16)
     monkeypatch.setattr(_residents, "_SHARE_OF_MEMORY", 0)
     frames = logs()
     left, right = (dd.from_pandas(frame, npartitions=4) for frame in frames)
@@ -427,7 +421,7 @@ def test_the_command_has_the_workers_read(client, tmp_path):
 @pytest.mark.parametrize("stage", ["getattr", "_applied", "_sizes", "_settled", "_with_resident"])
 def test_a_worker_that_is_killed_at_any_stage_changes_nothing(client, tmp_path, monkeypatch, stage):
     """The stages are reading, sampling, summarising, building a band and searching it."""
-    monkeypatch.setattr(_search, "EXACT_PAIRS", 5)
+    monkeypatch.setitem(SEARCH, "exact_pairs", 5)
     pids, submit, seen = ready_to_kill(client), _jobs.JobLoop.submit, []
 
     def submit_and_kill(self, function, *arguments, **options):

@@ -6,7 +6,7 @@ import pytest
 from linkage_cases import false_share, mixtures, shoppers, symbols, table, true
 
 import ssm_rs as ssm
-from ssm_rs._scores.model import sampling
+from ssm_rs._engine.settings import FIT
 
 
 def found(left, right, score="auto"):
@@ -219,22 +219,20 @@ def test_one_side_is_enough_to_fit():
     assert found(left, right, ssm.fit(left)) > found(left, right) - 0.1
 
 
-def test_samples_stand_in_for_large_sides(monkeypatch):
-    sides = tables(shoppers(600, length=20))
+@pytest.mark.parametrize("budget", ["trial", "examples", "search", "vocabulary", "all"])
+def test_accuracy_has_no_step_where_a_sample_begins(budget, monkeypatch):
+    sides = tables(shoppers(400, length=16))
     whole = found(*sides)
-    for name in ("_PILOT", "_WHOLE"):
-        monkeypatch.setattr(sampling, name, (100, 10**6))
-    monkeypatch.setattr(sampling, "_CENSUS", (300, 10**6))
-    assert found(*sides) > whole - 0.03
+    for ids in (399, 150):
+        for name in ["trial", "examples", "search", "vocabulary"] if budget == "all" else [budget]:
+            monkeypatch.setitem(FIT, name, {"ids": ids, "rows": 10**6})
+        assert found(*sides) > whole - 0.04
 
 
-def test_a_pilot_keeps_blocks_together(monkeypatch):
-    for name in ("_PILOT", "_WHOLE"):
-        monkeypatch.setattr(sampling, name, (100, 10**6))
-    sides = ssm._data.align.align(*symbols(1000, block=20))
-    left, right = sampling.Sampler(*sides.events, sides.blocks).pilot().blocks
-    assert left.tolist() == right.tolist()
-    assert len(set(left)) == 5
+@pytest.mark.parametrize("size", [990, 1010, 1490, 1510, 3400, 3600, 4990, 5010])
+def test_weak_data_do_as_well_as_the_named_score_at_every_size(size):
+    sides = symbols(size, alphabet=64, length=40, overlap=0.5)
+    assert true(ssm.nearest(*sides)) >= 0.97 * true(ssm.nearest(*sides, score="js"))
 
 
 @pytest.mark.parametrize(

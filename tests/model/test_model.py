@@ -13,7 +13,7 @@ from scipy.optimize import linear_sum_assignment
 
 import ssm_rs as ssm
 from ssm_rs import _core, reference
-from ssm_rs._scores.model import fitting, search
+from ssm_rs._engine.settings import SEARCH
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -47,12 +47,10 @@ def messy_table(random, size, shift):
 
 @settings(max_examples=6)
 @given(st.integers(0, 10**6), st.sampled_from([2, 7, 22]))
-def test_every_view_gives_the_score_of_the_oracle(seed, size):
+def test_every_view_gives_the_score_of_the_oracle(fit_every_view, seed, size):
     random = np.random.default_rng(seed)
     left, right = messy_table(random, 22, 0), messy_table(random, 21, 1)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(fitting, "pruned", lambda graph, weights, *_: weights + 0.01)
-        model = ssm.fit(left, right)
+    model = fit_every_view(left, right)
     fresh = messy_table(random, size, 0), right
     expected = reference.scores(*fresh, score=model)
     np.testing.assert_allclose(ssm.scores(*fresh, score=model), expected, rtol=2e-3)
@@ -119,7 +117,7 @@ def test_selections_agree_with_the_matrix(block):
 )
 def test_the_index_finds_the_exact_links_and_says_that_it_was_used(both, monkeypatch):
     model = ssm.fit(*both)
-    monkeypatch.setattr(search, "EXACT_PAIRS", 100)
+    monkeypatch.setitem(SEARCH, "exact_pairs", 100)
     exact = ssm.match(*both, score=model, exact=True)
     assert (exact.exact, exact.candidate_recall) == (True, None)
     links, again = (ssm.match(*both, score=model, threads=threads) for threads in (1, 3))

@@ -51,15 +51,12 @@ class Affinity:
     """Deals each worker the jobs whose resident it has, and has an idle one build another.
 
     So with many residents, each is built on only a few workers. `held` is kept up to date.
-    A worker that has none, and is not needed for the lines, may build one that is wanted `later`.
     Jobs cannot move once they are dealt, so `taken` workers get none while there are others.
     """
 
-    def __init__(
-        self, lines: Sequence[Line], held: Residents, later: Sequence[Resident], taken: set[str]
-    ) -> None:
+    def __init__(self, lines: Sequence[Line], held: Residents, taken: set[str]) -> None:
         self._lines, self._held = {line.resident: line for line in lines}, held
-        self._later, self._taken = later, taken
+        self._taken = taken
         self._line_of: weakref.WeakKeyDictionary[Job, Line] = weakref.WeakKeyDictionary()
 
     def take(self, address: str, is_idle: bool, workers: Mapping[str, Worker]) -> Job | None:
@@ -117,7 +114,7 @@ class Affinity:
         if worthwhile:
             return max(worthwhile, key=shares.__getitem__)
         if shares and has_none:
-            return min([*shares, *self._later], key=holders.__getitem__)
+            return min(shares, key=holders.__getitem__)
         return None
 
     def _build(self, resident: Resident, address: str, worker: Worker) -> Job:

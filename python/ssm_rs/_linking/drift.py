@@ -7,10 +7,10 @@ import numpy as np
 from ssm_rs import _core
 from ssm_rs._base.errors import warn
 from ssm_rs._data.arrays import Floats
+from ssm_rs._data.core_events import numbers_of
 from ssm_rs._data.events import Events
 from ssm_rs._data.symbols import shown
 from ssm_rs._scores.model.parameters import Parameters
-from ssm_rs._scores.model.reading import numbers_of
 
 # A batch is judged if it has so many ids and events, on a sample of at most so many ids.
 _LEAST_IDS, _LEAST_EVENTS, _MOST_IDS = 20, 100, 500
@@ -43,7 +43,7 @@ def check_drift(
         column, its = view.parts[0].channel.column, owners == at
         if len(view.parts) > 1 or view.parts[0].shape != "exact" or column is None or not its.any():
             continue
-        _, _, vocabulary, table = parameters.vocabularies[at].arrays()
+        _, vocabulary, table = parameters.vocabulary(at)
         distinct, places = np.unique(tokens[its], return_inverse=True)
         is_known = np.isin(distinct, vocabulary, assume_unique=True)
         known = np.average(is_known[places], weights=counts[its])

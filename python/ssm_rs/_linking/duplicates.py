@@ -20,8 +20,9 @@ from ssm_rs._base.runner import Runner
 from ssm_rs._data.arrays import Floats, Integers
 from ssm_rs._data.events import NO_TIME, Events
 from ssm_rs._linking.homogeneity import homogeneous
+from ssm_rs._scores.model.engine import ModelNeighbourhood, local_engine
 from ssm_rs._scores.model.parameters import Parameters
-from ssm_rs._scores.trust.blocks import merged
+from ssm_rs._scores.trust.blocks import merged, one_block
 from ssm_rs._scores.trust.candidates import across_only
 from ssm_rs._scores.trust.neighbours import Lists
 from ssm_rs._scores.trust.tails import TOP, tails_of
@@ -61,9 +62,12 @@ def duplicates(
     """The candidate pairs of one table, whose `events` have the model's columns."""
     profiles, size = parameters.profiles(events, 0, runner), len(events)
     searched = None if blocks is None else merged((blocks, blocks))
-    search = parameters.search((profiles, profiles), searched, runner)
-    lists, codes = search.within(0, np.arange(size), TOP), search.blocks[0]
-    found = across_only(_OwnLists(lists), search.blocks)
+    searched = searched or one_block((size, size))
+    search = ModelNeighbourhood(
+        local_engine(parameters, [profiles] * 2, searched, runner).search, runner
+    )
+    lists, codes = search.within(0, np.arange(size), TOP), searched[0]
+    found = across_only(_OwnLists(lists), searched)
     inside = True if blocks is None else blocks[found.first] == blocks[found.second]
     found = found.where((found.first < found.second) & inside)
     rivals = np.bincount(codes)[codes]
@@ -82,7 +86,7 @@ def duplicates(
         # A pair is strong if it leads both the tails and its closest rival.
         strengths = np.minimum(leads, 2 * margins) + margins.clip(max=leads.clip(0))
         chances = np.maximum(chances, _taking_turns(events, found.first, found.second, strengths))
-    return Edges(found.first, found.second, chances, not search.indexed.any())
+    return Edges(found.first, found.second, chances, not search.is_approximate)
 
 
 def _true_shares(strengths: Floats, strangers: Floats) -> Floats:

@@ -65,8 +65,8 @@ def _shortfalls(
 def _features(both: Events, parameters: Parameters, runner: Runner) -> Floats:
     """The features of the pairs of sequences 2i and 2i + 1."""
     profiles, firsts = parameters.profiles(both, 0, runner), np.arange(0, len(both), 2)
-    search = parameters.search((profiles, profiles), None, runner)
-    return search.features(firsts, firsts + 1).astype(float)
+    pairs = np.column_stack([firsts, firsts + 1])
+    return parameters.features([profiles] * 2, pairs, runner).reshape(len(pairs), -1).astype(float)
 
 
 class _Dealer:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ssm_rs import _core
 from ssm_rs._base.checks import checked_path
 from ssm_rs._base.errors import InputError
 from ssm_rs._base.locks import alone
@@ -20,20 +21,19 @@ from ssm_rs._data.arrays import Floats, Integers
 from ssm_rs._data.database import contents
 from ssm_rs._data.symbols import plain, shown
 from ssm_rs._engine.pairs import Confidence, Pairs
-from ssm_rs._linking.finder import Built
+from ssm_rs._engine.settings import search_config
 from ssm_rs._linking.inputs import as_database, checked_fdr
-from ssm_rs._linking.kept import KeptSearch
 from ssm_rs._linking.roster import Roster, Step, as_it_is, empty_roster, extended, without
 from ssm_rs._linking.state import LINKER_FORMAT, State, decoded, encoded
 from ssm_rs._matching.calls import DEFAULT_FDR
 from ssm_rs._results.evaluate import IdPair
 from ssm_rs._results.matches import Matches, wrap
 from ssm_rs._results.record import Result
-from ssm_rs._scores.model.engine import ModelEngine
+from ssm_rs._scores.model.engine import ModelEngine, ModelNeighbourhood, narrow
 from ssm_rs._scores.model.model import Model, model_of, parameters_of
 from ssm_rs._scores.recipes import as_model
 from ssm_rs._scores.trust.assessment import assess
-from ssm_rs._scores.trust.blocks import merged
+from ssm_rs._scores.trust.blocks import merged, one_block
 from ssm_rs._scores.trust.selection import select
 
 _SIDES = "left", "right"
@@ -51,12 +51,13 @@ class Changes:
 
 @dataclass(frozen=True, eq=False)
 class _Outcome:
-    """The links of a state, and the search that found them. An empty side leaves no search."""
+    """The links of a state, and what found them. An empty side leaves no engine."""
 
     pairs: Pairs
     confidence: Confidence
     probabilities: Floats
-    search: KeptSearch | None
+    engine: ModelEngine | None = None
+    profiles: tuple[_core.Profiles | None, ...] = (None, None)
 
 
 class Linker(Versioned):
@@ -118,7 +119,7 @@ class Linker(Versioned):
                 left, right = self._held.rosters
                 found = self._outcome or self._relinked(as_it_is(left), as_it_is(right))
                 self._outcome = found
-                recall = found.search.candidate_recall() if found.search else None
+                recall = found.engine.candidate_recall() if found.engine else None
                 result = Result(
                     *(left.ids, right.ids, found.pairs, self.score, "match", {"fdr": self.fdr}),
                     confidence=found.confidence,
@@ -211,26 +212,34 @@ class Linker(Versioned):
         if not (left.roster.ids and right.roster.ids):
             ends, none = np.zeros(0, np.int64), np.zeros(0)
             confidence = Confidence(self.fdr, none, none, 0, None, none, none, none)
-            return _Outcome(Pairs(ends, ends, none, none > 0), confidence, none, None)
+            return _Outcome(Pairs(ends, ends, none, none > 0), confidence, none)
         blocks = block_codes(left.roster.blocks, right.roster.blocks)
-        before = self._outcome and self._outcome.search
-        ours, theirs = (
-            step.profiles(parameters, side, before.profiles[side] if before else None, runner)
+        before = self._outcome
+        profiles = tuple(
+            step.profiles(parameters, side, before and before.profiles[side], runner)
             for side, step in enumerate((left, right))
         )
-        kept = before.kept if before else self._held.kept
-        indexes: list[Built | None] = before.indexes() if before else [None, None]
-        for side, step in enumerate((left, right)):
-            if np.count_nonzero(step.origins >= 0) < len(self._held.rosters[side].ids):
-                indexes[side] = None  # It holds the profiles of forgotten ids.
-        unchanged = left.unchanged, right.unchanged
-        search = KeptSearch(
-            (ours, theirs), parameters.weights, merged(blocks), runner, kept, unchanged, indexes
-        )
+        # An index that holds the profiles of forgotten ids is not used again.
+        indexes = [
+            before.engine.search
+            if before and before.engine and np.count_nonzero(step.origins >= 0) == len(roster.ids)
+            else None
+            for step, roster in zip((left, right), self._held.rosters, strict=True)
+        ]
         lengths = left.roster.lengths, right.roster.lengths
-        judged = assess(lambda _: search, lengths, blocks, runner, optimism=parameters.optimism)
-        pairs, confidence = select(judged, ModelEngine(search, parameters.level), self.fdr)
-        return _Outcome(pairs, confidence, judged.probabilities_at(pairs.left, pairs.right), search)
+        searched = merged(blocks) or one_block((len(lengths[0]), len(lengths[1])))
+        earlier = self._held.cache, narrow([left.unchanged, right.unchanged]), indexes
+        with runner.stage("Searching") as control:
+            config = search_config(runner.exact)
+            search = _core.Search.cached(
+                parameters.core, profiles, narrow(searched), config, earlier, control
+            )
+        neighbours = ModelNeighbourhood(search, runner)
+        judged = assess(lambda _: neighbours, lengths, blocks, runner, optimism=parameters.optimism)
+        engine = ModelEngine(search, parameters.core, searched, runner)
+        pairs, confidence = select(judged, engine, self.fdr)
+        chances = judged.probabilities_at(pairs.left, pairs.right)
+        return _Outcome(pairs, confidence, chances, engine, profiles)
 
     def _commit(self, left: Step, right: Step) -> Changes:
         found, old = self._relinked(left, right), self._held
@@ -238,7 +247,7 @@ class Linker(Versioned):
             old,
             rosters=(left.roster, right.roster),
             reported=(found.pairs.left, found.pairs.right),
-            kept=found.search.kept if found.search else None,
+            cache=found.engine and found.engine.search.cache(),
         )
         # Links are one to one, so each left id had one partner at most. New ids have the origin −1.
         origins = left.origins[found.pairs.left], right.origins[found.pairs.right]

@@ -22,7 +22,6 @@ from ssm_rs._data.symbol_keys import symbol_keys
 from ssm_rs._data.symbols import shown, symbol_key
 from ssm_rs._linking.drift import check_drift
 from ssm_rs._scores.model.parameters import Parameters
-from ssm_rs._scores.model.reading import reading_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +31,7 @@ class Roster:
     Attributes:
         blocks: Each id's block key, if the side has them.
         latest: The instant of each id's last event, or `NO_TIME`.
-        carries: What the views need of each id's last event, as src/model/tallies.rs lays it out.
+        carries: What the views need of each id's last event, as src/model/counting.rs lays it out.
         batches: A digest of each batch that was counted.
         familiar: For each view, the largest share of a batch's tokens that the model knew.
     """
@@ -67,24 +66,19 @@ class Step:
         places = np.full(len(self.unchanged), -1) if earlier is None else self.unchanged.copy()
         changed = np.flatnonzero(places < 0)
         with runner.stage("Summarising") as control:
-            made = self.roster.tallies.profiles(parameters.vocabularies, side, changed, control)
+            made = self.roster.tallies.profiles(parameters.core, side, changed, control)
         if earlier is None:
             return made
         places[changed] = len(earlier) + np.arange(len(changed))
-        joined = _core.Profiles.joined([earlier, made], places)
+        joined = _core.Profiles.joined([earlier, made], places.astype(np.uint32))
         # Without a copy, outdated and forgotten profiles would stay in memory.
         return joined if len(places) - len(changed) == len(earlier) else joined.compacted()
-
-
-def carry_size(parameters: Parameters) -> int:
-    parts = [part for view in parameters.views for part in view.parts]
-    return (len({part.channel for part in parts}) + 1) * (2 + max(1, *(p.lag for p in parts)))
 
 
 def empty_roster(parameters: Parameters) -> Roster:
     views, none, no_tokens = len(parameters.views), np.zeros(0, np.int64), np.zeros(0, np.uint32)
     tallies = _core.Tallies(views, no_tokens, no_tokens, np.zeros(0))
-    carries = np.zeros((0, carry_size(parameters)))
+    carries = np.zeros((0, parameters.core.carry_size()))
     return Roster([], None, none, none, carries, tallies, (), np.zeros(views))
 
 
@@ -131,8 +125,8 @@ def extended(
     latest = _latest(batch, _rows(roster.latest, found, NO_TIME), name)
     carries = _rows(roster.carries, found, np.nan)
     with runner.stage("Summarising") as control:
-        reading = reading_of(events, parameters.views, parameters.scales, side)
-        counted = _core.Tallies.count(reading, carries.reshape(-1), control)
+        given = parameters.for_core(events)
+        counted = parameters.core.count(given, side, carries.reshape(-1), control)
     familiar = check_drift(events, counted, parameters, side, roster.familiar, name)
 
     old, new = len(roster.ids), np.flatnonzero(found < 0).tolist()

@@ -8,9 +8,9 @@ digests and `familiar` shares. The parts are little-endian arrays, in this order
    each view of each id and the tokens (uint32), and their counts (float32 if that is exact, else
    float64);
 3. the model's parts;
-4. if the header's `lists` is not null, each side's groups (int64), and each shelf's members
+4. if the header's `lists` is not null, each side's groups (int64), and each set of lists' members
    (int32), evidence and floors (float32). These only save time, so they are ignored unless `lists`
-   names this release and its length of lists.
+   names this release.
 """
 
 from __future__ import annotations
@@ -21,14 +21,13 @@ from typing import Any
 import numpy as np
 
 from ssm_rs import _core
+from ssm_rs._base.errors import InputError
 from ssm_rs._base.framing import FileFormat
 from ssm_rs._data.arrays import Integers
 from ssm_rs._data.label_json import from_json, to_json
 from ssm_rs._linking.inputs import checked_fdr
-from ssm_rs._linking.kept import DEPTH, ENDS, Kept, Shelf
-from ssm_rs._linking.roster import Roster, carry_size
-from ssm_rs._scores.model import storage
-from ssm_rs._scores.model.parameters import Parameters
+from ssm_rs._linking.roster import Roster
+from ssm_rs._scores.model.parameters import MODEL_FORMAT, Parameters
 
 LINKER_FORMAT = FileFormat(
     b"ssm-rs linker\n",
@@ -37,8 +36,6 @@ LINKER_FORMAT = FileFormat(
     "Linker.save or ssm-rs update",
     "add all events to a new linker",
 )
-
-_LISTS = [_core.__version__, DEPTH]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,14 +51,15 @@ class State:
     exact: bool
     rosters: tuple[Roster, Roster]
     reported: tuple[Integers, Integers]
-    kept: Kept | None
+    cache: _core.Cache | None
 
 
 def encoded(state: State) -> tuple[dict[str, Any], list[Any]]:
     """The header and the parts."""
-    model, model_parts = storage.encoded(state.parameters)
+    model, model_parts = state.parameters.header, state.parameters.parts
+    groups, sets = state.cache.arrays() if state.cache else ([], [])
     header = {
-        "model": {"format": storage.MODEL_FORMAT.version, "parts": len(model_parts), **model},
+        "model": {"format": MODEL_FORMAT.version, "parts": len(model_parts), **model},
         "fdr": state.fdr,
         "exact": state.exact,
         "sides": [
@@ -73,8 +71,7 @@ def encoded(state: State) -> tuple[dict[str, Any], list[Any]]:
             }
             for roster in state.rosters
         ],
-        "lists": state.kept and _LISTS,
-        "candidates": state.kept and state.kept.candidates,
+        "lists": [_core.__version__, sets[0][0][0].shape[1]] if sets else None,
     }
     arrays: list[Any] = list(state.reported)
     for roster in state.rosters:
@@ -83,17 +80,16 @@ def encoded(state: State) -> tuple[dict[str, Any], list[Any]]:
         arrays += [roster.lengths, roster.latest, roster.carries, sizes, tokens]
         arrays.append(narrow if np.array_equal(narrow, counts) else counts)
     arrays += [np.frombuffer(part, np.uint8) for part in model_parts]
-    if state.kept:
-        arrays += state.kept.groups
-        arrays += [array for ends in ENDS for array in vars(state.kept.shelves[ends]).values()]
+    arrays += [side.astype(np.int64) for side in groups]
+    arrays += [array for lists, floors in sets for array in (*lists, floors)]
     return header, [np.require(each, each.dtype.newbyteorder("<")).ravel().data for each in arrays]
 
 
 def decoded(header: dict[str, Any], parts: list[bytes]) -> State:
     """The inverse of `encoded`. Anything that it cannot have given raises a standard error."""
     model_end = 14 + header["model"]["parts"]
-    storage.MODEL_FORMAT.check_version("the linker's model", header["model"]["format"])
-    parameters = storage.decoded(header["model"], parts[14:model_end])
+    MODEL_FORMAT.check_version("the linker's model", header["model"]["format"])
+    parameters = Parameters.decoded(header["model"], parts[14:model_end])
     left, right = (
         _roster(header["sides"][side], parts[2 + 6 * side : 8 + 6 * side], parameters)
         for side in (0, 1)
@@ -101,11 +97,10 @@ def decoded(header: dict[str, Any], parts: list[bytes]) -> State:
     shape = len(left.ids), len(right.ids)
     first = _within(_array(parts[0], "i8", -1), 0, shape[0])
     second = _within(_array(parts[1], "i8", len(first)), 0, shape[1])
-    kept = None
-    if header["lists"] == _LISTS:
-        kept = _kept(parts[model_end:], shape, min(max(int(header["candidates"]), DEPTH), 1000))
+    release, places = header["lists"] or (None, 0)
+    cache = _cache(parts[model_end:], shape, places) if release == _core.__version__ else None
     fdr, exact = checked_fdr(header["fdr"]), bool(header["exact"])
-    return State(parameters, fdr, exact, (left, right), (first, second), kept)
+    return State(parameters, fdr, exact, (left, right), (first, second), cache)
 
 
 def _roster(header: dict[str, Any], parts: list[bytes], parameters: Parameters) -> Roster:
@@ -121,26 +116,26 @@ def _roster(header: dict[str, Any], parts: list[bytes], parameters: Parameters) 
         blocks,
         _within(_array(parts[0], "i8", size), 1, 2**62),
         _array(parts[1], "i8", size),
-        _array(parts[2], "f8", size, carry_size(parameters)),
+        _array(parts[2], "f8", size, parameters.core.carry_size()),
         _core.Tallies(views, _array(parts[3], "u4", size * views), tokens, counts.astype(float)),
         tuple(map(str, header["batches"])),
         np.array(header["familiar"], float).reshape(views),
     )
 
 
-def _kept(parts: list[bytes], shape: tuple[int, int], candidates: int) -> Kept:
-    left, right = (_within(_array(parts[at], "i8", shape[at]), 0, 2 * sum(shape)) for at in (0, 1))
-    shelves = {}
-    for at, (side, among) in enumerate(ENDS):
-        others, closeness, floors = parts[2 + 3 * at : 5 + 3 * at]
-        shelf = shelves[side, among] = Shelf(
-            _within(_array(others, "i4", shape[side], DEPTH), -1, shape[among]),
-            _array(closeness, "f4", shape[side], DEPTH),
-            _array(floors, "f4", shape[side]),
+def _cache(parts: list[bytes], shape: tuple[int, int], places: int) -> _core.Cache:
+    groups = [_within(_array(parts[at], "i8", shape[at]), 0, 2 * sum(shape)) for at in (0, 1)]
+    sets = [
+        (
+            (_array(parts[at], "i4", -1, places), _array(parts[at + 1], "f4", -1, places)),
+            _array(parts[at + 2], "f4", -1),
         )
-        if not np.array_equal(np.isfinite(shelf.closeness), shelf.others >= 0):
-            raise ValueError("a list's evidence does not fit its members")
-    return Kept((left, right), shelves, candidates)
+        for at in range(2, len(parts), 3)
+    ]
+    try:
+        return _core.Cache([side.astype(np.uint32) for side in groups], sets)
+    except InputError as error:
+        raise ValueError(str(error)) from None
 
 
 def _converted(convert: Any, labels: list[Any]) -> list[Any]:

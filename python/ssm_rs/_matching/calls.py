@@ -173,7 +173,7 @@ def fixed_test(
 
     The other arguments are those of `scores`.
     """
-    with Runner(threads, progress, client) as runner:
+    with Runner(threads, progress, client, exact=True) as runner:
         sides, chosen, rule = prepare_test(left, right, k, threshold, score, runner)
         comparison = compare(chosen, sides, runner)
         if "k" in rule:

@@ -43,7 +43,7 @@ def exhaustive_test(
     """
     if method not in ("assignment", "enumeration"):
         raise InputError(f'method must be "assignment" or "enumeration", got {method!r}')
-    runner = Runner(threads, progress)
+    runner = Runner(threads, progress, exact=True)
     sides, chosen = prepare(left, right, score, runner)
     k, by_largest = checked_k(k, sides), sides.kind == "continuous"
     shape = len(sides.left), len(sides.right)

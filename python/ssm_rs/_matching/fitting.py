@@ -10,7 +10,7 @@ from ssm_rs._data.database import Database, log_of
 from ssm_rs._matching.inputs import known_pairs, placed, sides_of
 from ssm_rs._scores.model.fitting import fit_parameters
 from ssm_rs._scores.model.model import Model, model_of
-from ssm_rs._scores.model.sampling import Sampler
+from ssm_rs._scores.recipes import Automatic
 from ssm_rs._scores.trust.known import Known
 
 
@@ -37,13 +37,9 @@ def fit(
     if right is None and known is not None:
         raise InputError("known pairs join a left id to a right one: give the right side too")
     with Runner(threads, progress, client) as runner:
-        given = Known()
         if right is None:
             left = placed(left, "auto", runner)
             whole = left if isinstance(left, Database) else Database.from_sequences(left)
-            sampler = Sampler(log_of(whole), None, None)
-        else:
-            sides = sides_of(left, right, "auto", runner)
-            given = given if known is None else known_pairs(known, sides)
-            sampler = Sampler(*sides.logs, sides.blocks)
-        return model_of(fit_parameters(sampler, given, runner))
+            return model_of(fit_parameters([log_of(whole)], [whole.lengths], None, Known(), runner))
+        sides = sides_of(left, right, "auto", runner)
+        return Automatic(None if known is None else known_pairs(known, sides)).model(sides, runner)

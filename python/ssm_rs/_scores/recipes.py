@@ -7,7 +7,6 @@ from ssm_rs._base.runner import Runner
 from ssm_rs._data.align import Sides
 from ssm_rs._scores.model.fitting import fit_parameters
 from ssm_rs._scores.model.model import Model, model_of, parameters_of
-from ssm_rs._scores.model.sampling import Sampler
 from ssm_rs._scores.named import named_score, paper_score
 from ssm_rs._scores.score import Recipe, Score, Stepwise, fit, stepwise_form
 from ssm_rs._scores.trust.known import Known
@@ -20,7 +19,11 @@ class Automatic(Recipe):
         self.known = known or Known()
 
     def _fit(self, sides: Sides, runner: Runner) -> Score:
-        return model_of(fit_parameters(Sampler(*sides.logs, sides.blocks), self.known, runner))
+        return self.model(sides, runner)
+
+    def model(self, sides: Sides, runner: Runner) -> Model:
+        lengths = sides.left.lengths, sides.right.lengths
+        return model_of(fit_parameters(sides.logs, lengths, sides.blocks, self.known, runner))
 
 
 class FromPaper(Recipe):

@@ -11,11 +11,11 @@ import numpy as np
 
 from ssm_rs._data.align import Sides
 from ssm_rs._data.arrays import Floats
+from ssm_rs._data.core_events import keys_of, numbers_of
 from ssm_rs._data.events import NO_TIME, Events, NumberColumn
 from ssm_rs._data.pairing import conformed
 from ssm_rs._scores.model.model import Model, parameters_of
 from ssm_rs._scores.model.parameters import Parameters
-from ssm_rs._scores.model.reading import keys_of, numbers_of
 from ssm_rs._scores.model.views import Channel, Part, View
 
 _WORD = 2**64
@@ -61,7 +61,7 @@ def _features(left: _Vectors, right: _Vectors) -> tuple[Floats, Floats]:
 
 def _vectors(parameters: Parameters, at: int, events: list[Events]) -> list[_Vectors]:
     view = parameters.views[at]
-    offset, unseen, known, table = parameters.vocabularies[at].arrays()
+    offset, (unseen, known, table) = view.offset, parameters.vocabulary(at)
     counted = [
         [_counts(parameters, view, whole.take([row]), side) for row in range(len(whole))]
         for side, whole in enumerate(events)

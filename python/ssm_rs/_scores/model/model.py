@@ -10,19 +10,22 @@ from typing import Any
 import numpy as np
 
 from ssm_rs._base.runner import Runner
+from ssm_rs._cluster.executor import ClusterProfiles
 from ssm_rs._data.align import Sides
-from ssm_rs._data.arrays import Floats, Integers
+from ssm_rs._data.arrays import Integers
 from ssm_rs._data.symbols import shown
 from ssm_rs._scores.evidence import ColumnView, EvidenceTable
 from ssm_rs._scores.model import explaining
-from ssm_rs._scores.model.engine import ListEngine, ModelEngine
-from ssm_rs._scores.model.parameters import Parameters
-from ssm_rs._scores.model.remote.engine import ClusterEngine
-from ssm_rs._scores.model.remote.search import ClusterProfiles, ClusterSearch
-from ssm_rs._scores.model.search import ModelSearch, Search
-from ssm_rs._scores.model.storage import MODEL_FORMAT, decoded, encoded
+from ssm_rs._scores.model.engine import (
+    ModelEngine,
+    ModelNeighbourhood,
+    cluster_engine,
+    local_engine,
+)
+from ssm_rs._scores.model.parameters import MODEL_FORMAT, Parameters
 from ssm_rs._scores.score import Comparison, Score
 from ssm_rs._scores.trust.assessment import Assessment, assess
+from ssm_rs._scores.trust.blocks import one_block
 from ssm_rs._scores.trust.known import Known
 from ssm_rs._scores.trust.neighbours import Blocks
 
@@ -54,15 +57,14 @@ class Model(Score):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a file that `Model.load` opens. It replaces `path` in one step. No id is in it."""
-        header, parts = encoded(self._parameters)
-        MODEL_FORMAT.write(path, header, *parts)
+        MODEL_FORMAT.write(path, self._parameters.header, *self._parameters.parts)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Model:
         """Open a file that `save` or `ssm-rs fit` wrote."""
         stored = MODEL_FORMAT.read(path)
         with MODEL_FORMAT.decoding(path):
-            return model_of(decoded(stored.header, stored.parts))
+            return model_of(Parameters.decoded(stored.header, stored.parts))
 
     def __repr__(self) -> str:
         weights = [f"{shown(name)} {share:.0%}" for name, share in self.weights.items()]
@@ -73,19 +75,18 @@ class Model(Score):
         return isinstance(other, Model) and self.__getstate__() == other.__getstate__()
 
     def __hash__(self) -> int:
-        return hash((self._parameters.columns, self._parameters.views))
+        return hash(self._parameters.views)
 
     def _compare(self, sides: Sides, runner: Runner) -> Comparison:
-        applied = ModelComparison if runner.client is None else ClusterComparison
-        return applied(self._parameters, sides, runner)
+        return ModelComparison(self._parameters, sides, runner)
 
     def _state(self) -> dict[str, Any]:
-        header, parts = encoded(self._parameters)
+        header, parts = self._parameters.header, self._parameters.parts
         return {"format": MODEL_FORMAT.version, "header": header, "parts": parts}
 
     def _restore(self, version: int, state: dict[str, Any]) -> None:
         MODEL_FORMAT.check_version("this pickle", state["format"])
-        self._parameters = decoded(state["header"], state["parts"])
+        self._parameters = Parameters.decoded(state["header"], state["parts"])
 
 
 def model_of(parameters: Parameters) -> Model:
@@ -100,67 +101,54 @@ def parameters_of(model: Model) -> Parameters:
     return model._parameters  # noqa: SLF001
 
 
-class _Applied(Comparison):
-    """A model applied to two databases. `search` gives their search within some blocks."""
+class ModelComparison(Comparison):
+    """A model applied to two databases. It explains pairs only where the runner has no client."""
 
     always_judged = True
+    engine: ModelEngine
 
-    def __init__(
-        self,
-        parameters: Parameters,
-        sides: Sides,
-        search: Callable[[Blocks | None], Search],
-        engine: type[ListEngine],
-    ) -> None:
-        self.parameters, self.search, self._search_in = parameters, search(sides.blocks), search
-        super().__init__(sides, engine(self.search, parameters.level))
+    def __init__(self, parameters: Parameters, sides: Sides, runner: Runner) -> None:
+        self.parameters, self._runner = parameters, runner
+        self._engine_in: Callable[[Blocks, Runner], ModelEngine]
+        if runner.client is None:
+            left, right = map(parameters.conformed, sides.events)
+            self._events = left, right
+            self._profiles = [
+                parameters.profiles(*each, runner) for each in ((left, 0), (right, 1))
+            ]
+            self._engine_in = partial(local_engine, parameters, self._profiles)
+        else:
+            logs = list(map(parameters.conformed, sides.logs))
+            self._engine_in = partial(
+                cluster_engine, ClusterProfiles(parameters.core, logs, runner)
+            )
+        blocks = sides.blocks or one_block((len(sides.left), len(sides.right)))
+        super().__init__(sides, self._engine_in(blocks, runner))
 
     @cached_property
     def candidate_recall(self) -> float | None:
-        return self.search.candidate_recall()
+        return self.engine.candidate_recall()
+
+    def distribute(self, runner: Runner) -> None:
+        """With a client, it searches there from the start."""
 
     def assess(self, score: Score, runner: Runner, known: Known | None = None) -> Assessment:
-        def within(blocks: Blocks | None) -> Search:
-            return self.search if blocks is self.sides.blocks else self._search_in(blocks)
+        def within(blocks: Blocks | None) -> ModelNeighbourhood:
+            is_own = blocks is None or blocks is self.sides.blocks
+            engine = self.engine if is_own else self._engine_in(blocks, runner)  # type: ignore[arg-type]
+            return ModelNeighbourhood(engine.search, runner)
 
         optimism, blocks = self.parameters.optimism, self.sides.blocks
         return assess(within, self.lengths, blocks, runner, known=known, optimism=optimism)
 
-
-class ModelComparison(_Applied):
-    """A model applied in this process, where it can also explain a pair."""
-
-    search: ModelSearch
-
-    def __init__(self, parameters: Parameters, sides: Sides, runner: Runner) -> None:
-        self.events = parameters.conformed(sides.events[0]), parameters.conformed(sides.events[1])
-        profiles = parameters.both_profiles(self.events, runner)
-        search = partial(parameters.search, profiles, runner=runner)
-        super().__init__(parameters, sides, search, ModelEngine)
-
     def columns(self, left: Integers, right: Integers) -> list[dict[str, float]]:
-        features = self.search.features(left, right).reshape(len(left), -1, 2)
-        parts: Floats = (features * self.parameters.weights).sum(axis=2, dtype=np.float64)
-        return [self.parameters.by_column(row) for row in parts]
+        parameters, pairs = self.parameters, np.column_stack([left, right])
+        features = parameters.features(self._profiles, pairs, self._runner)
+        return list(map(parameters.by_column, (features * parameters.weights).sum(axis=2)))
 
     def evidence(self, left_rows: Integers, right_rows: Integers) -> EvidenceTable:
         shares = self.parameters.by_column(self.parameters.shares)
-        return explaining.evidence(self.events, left_rows, right_rows, shares)
+        return explaining.evidence(self._events, left_rows, right_rows, shares)
 
     def views(self, left: int, right: int) -> list[ColumnView]:
-        return explaining.views(self.events, left, right)
-
-
-class ClusterComparison(_Applied):
-    """A model applied on the workers of a cluster."""
-
-    def __init__(self, parameters: Parameters, sides: Sides, runner: Runner) -> None:
-        logs = parameters.conformed(sides.logs[0]), parameters.conformed(sides.logs[1])
-        search = partial(ClusterSearch, ClusterProfiles(parameters, logs, runner))
-        super().__init__(parameters, sides, search, ClusterEngine)
-
-    def distribute(self, runner: Runner) -> None:
-        """It searches there from the start."""
-
-    def evidence(self, left_rows: Integers, right_rows: Integers) -> EvidenceTable:
-        raise AssertionError("pairs are explained without a client")
+        return explaining.views(self._events, left, right)

@@ -1,81 +1,95 @@
-"""What a fitted model consists of."""
+"""A fitted model as the core holds it, with what Python needs to know of it."""
 
 from __future__ import annotations
 
+import json
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ssm_rs import _core
+from ssm_rs._base.errors import InputError
+from ssm_rs._base.framing import FileFormat
 from ssm_rs._base.runner import Runner
 from ssm_rs._data.arrays import Floats
+from ssm_rs._data.core_events import CoreEvents, core_events
 from ssm_rs._data.events import ColumnKind, Events
 from ssm_rs._data.pairing import AnyLog, conformed
-from ssm_rs._scores.model.reading import Scales, reading_of
-from ssm_rs._scores.model.search import BothProfiles, ModelSearch
-from ssm_rs._scores.model.views import View
-from ssm_rs._scores.trust.neighbours import Blocks
+from ssm_rs._scores.model.views import Channel, view_of
+
+# src/model/storage.rs describes the header and the parts.
+MODEL_FORMAT = FileFormat(
+    b"ssm-rs model\n", 1, "model", "Model.save or ssm-rs fit", "fit the model again"
+)
 
 
-@dataclass(frozen=True, eq=False)
 class Parameters:
-    """The views of a model, what it knows of their tokens, and their weights.
+    """The members of the core's `Model`, read from its stored form: `header` and `parts`.
 
     Attributes:
-        columns: The name and the kind of each value column.
-        time: The name of the time column, if there is one.
-        weights: A row for each view: the weights of its overlap and of its closeness.
-        shares: Each view's share of the evidence that sets likely partners apart from strangers.
-        level: The evidence that about twenty strangers of a typical sequence reach.
-        optimism: How far fitting lifted the standings of the links that it learnt from.
+        scales: For each channel of ranks and each side, rising values and their ranks.
     """
 
-    columns: tuple[tuple[str, ColumnKind], ...]
-    time: str | None
-    views: tuple[View, ...]
-    scales: Scales
-    vocabularies: tuple[_core.Vocabulary, ...] = ()
-    weights: NDArray[np.float32] = field(default_factory=lambda: np.zeros((0, 2), np.float32))
-    shares: Floats = field(default_factory=lambda: np.zeros(0))
-    level: float = 0
-    optimism: float = 0
+    def __init__(self, core: _core.Model) -> None:
+        text, self.parts = core.encode()
+        header: dict[str, Any] = json.loads(text)
+        self.core, self.header = core, header
+        self.columns: list[tuple[str, ColumnKind]] = list(map(tuple, header["columns"]))
+        self.time: str | None = header["time"]
+        self.views = tuple(map(view_of, header["views"]))
+        self.weights, self.shares = np.array(header["weights"]), np.array(header["shares"])
+        self.level: float = header["level"]
+        self.optimism: float = header["optimism"]
+        arrays = (np.frombuffer(part, "<f8") for part in self.parts)
+        self.scales = {
+            Channel(**channel): [(next(arrays), next(arrays)) for _ in range(2)]
+            for channel in header["scales"]
+        }
+
+    @classmethod
+    def decoded(cls, header: dict[str, Any], parts: Sequence[bytes]) -> Parameters:
+        """The model of a stored form. Anything that is none raises a standard error."""
+        try:
+            return cls(_core.Model(json.dumps(header), list(map(bytes, parts))))
+        except InputError as error:
+            raise ValueError(str(error)) from None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.decoded, (self.header, self.parts)
+
+    def vocabulary(self, view: int) -> tuple[float, NDArray[np.uint32], NDArray[np.float32]]:
+        """The weight of unknown tokens, the known ones, and their two weights and two means."""
+        tokens, table = self.parts[4 * len(self.scales) + 2 * view :][:2]
+        rows = np.frombuffer(table, "<f4").reshape(-1, 4)
+        return self.header["unseen"][view], np.frombuffer(tokens, "<u4"), rows
 
     def only(self, kept: Sequence[int]) -> Parameters:
         """The model with the views at these positions."""
-        views = tuple(self.views[at] for at in kept)
-        used = {part.channel for view in views for part in view.parts}
-        return replace(
-            self,
-            views=views,
-            scales={channel: scale for channel, scale in self.scales.items() if channel in used},
-            vocabularies=tuple(self.vocabularies[at] for at in kept),
-            weights=self.weights[list(kept)],
-            shares=self.shares[list(kept)],
-        )
+        return Parameters(self.core.only(list(kept)))
 
     def conformed(self, log: AnyLog) -> AnyLog:
         """A side with exactly the model's columns."""
         return conformed(log, self.columns, self.time is not None)
 
-    def profiles(self, source: Events | _core.Counts, side: int, runner: Runner) -> _core.Profiles:
+    def for_core(self, events: Events) -> CoreEvents:
+        """Events with the model's columns, as the core takes them."""
+        channels = (part.channel for view in self.views for part in view.parts)
+        return core_events(events, {c.column or 0 for c in channels if c.kind == "symbol"})
+
+    def profiles(self, events: Events, side: int, runner: Runner) -> _core.Profiles:
         """The profiles of sequences of the left (0) or the right (1) side."""
-        given = (
-            reading_of(source, self.views, self.scales, side)
-            if isinstance(source, Events)
-            else source
-        )
         with runner.stage("Summarising") as control:
-            return _core.Profiles(given, self.vocabularies, side, control)
+            return self.core.profiles(self.for_core(events), side, control)
 
-    def both_profiles(
-        self, sources: Sequence[Events | _core.Counts], runner: Runner
-    ) -> BothProfiles:
-        return self.profiles(sources[0], 0, runner), self.profiles(sources[1], 1, runner)
-
-    def search(self, profiles: BothProfiles, blocks: Blocks | None, runner: Runner) -> ModelSearch:
-        return ModelSearch(profiles, self.weights, blocks, runner)
+    def features(
+        self, profiles: Sequence[_core.Profiles], pairs: NDArray[Any], runner: Runner
+    ) -> NDArray[np.float32]:
+        """For each pair of positions in `pairs` and each view, the overlap and the closeness."""
+        with runner.stage("Scoring") as control:
+            found = self.core.features(profiles, np.ascontiguousarray(pairs, np.uint32), control)
+        return found.reshape(len(pairs), -1, 2)
 
     def by_column(self, amounts: Floats) -> dict[str, float]:
         """Sum an amount for each view by column. A view of two columns gives half to each."""

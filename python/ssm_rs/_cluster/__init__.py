@@ -1,0 +1,1 @@
+"""How does a call run on the workers of a Dask cluster?"""

@@ -1,0 +1,16 @@
+"""What the core's configurations are given. Tests and benchmarks override some of their fields."""
+
+import json
+from typing import Any
+
+# Fields of `FitConfig` and of `SearchConfig`.
+FIT: dict[str, Any] = {}
+SEARCH: dict[str, Any] = {}
+
+
+def fit_config() -> str:
+    return json.dumps(FIT)
+
+
+def search_config(exact: bool) -> str:
+    return json.dumps(SEARCH | {"exact": exact})

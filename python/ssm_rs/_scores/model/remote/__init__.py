@@ -1,1 +1,0 @@
-"""How is a model applied on the workers of a cluster?"""

@@ -1,0 +1,108 @@
+//! Sequences of one block that are searched together, perhaps through an index.
+
+use std::sync::{Arc, Mutex};
+
+use super::index::Index;
+use super::{Corpus, GONE, SearchConfig};
+use crate::error::Result;
+use crate::model::evidence::Pairing;
+use crate::neighbours::{Neighbours, offer};
+use crate::run::{Run, lock};
+
+/// An index never changes. When its sequences move or go, only `positions` does.
+#[derive(Clone)]
+pub struct Segment {
+    /// Each member's position in the corpus, or [`GONE`].
+    positions: Vec<u32>,
+    /// If it is searched through an index, that index once it is built.
+    index: Option<Arc<Mutex<Option<Arc<Index>>>>>,
+}
+
+impl Segment {
+    pub fn new(positions: Vec<u32>, indexed: bool) -> Self {
+        let index = indexed.then(Arc::default);
+        Self { positions, index }
+    }
+
+    /// The segment with each position p as `moved[p]`, if it has an index worth keeping.
+    pub fn moved(&self, moved: &[u32]) -> Option<Self> {
+        let position = |&old: &u32| moved.get(old as usize).copied().unwrap_or(GONE);
+        (self.is_indexed() && !self.lacks_index()).then(|| Self {
+            positions: self.positions.iter().map(position).collect(),
+            index: self.index.clone(),
+        })
+    }
+
+    /// The positions of the members that are still there.
+    pub fn members(&self) -> impl Iterator<Item = u32> {
+        self.positions.iter().copied().filter(|&at| at != GONE)
+    }
+
+    /// How many members it was made with.
+    pub fn size(&self) -> usize {
+        self.positions.len()
+    }
+
+    /// How many of those are gone.
+    pub fn gone(&self) -> usize {
+        self.size() - self.members().count()
+    }
+
+    pub fn is_indexed(&self) -> bool {
+        self.index.is_some()
+    }
+
+    pub fn lacks_index(&self) -> bool {
+        self.index.as_ref().is_some_and(|slot| lock(slot).is_none())
+    }
+
+    /// The index, if it is to have one. The first call builds it.
+    pub fn index(&self, corpus: &Corpus, run: &Run) -> Result<Option<Arc<Index>>> {
+        let Some(slot) = &self.index else {
+            return Ok(None);
+        };
+        // The lock is not held while building, since the building thread may steal other work.
+        if let Some(index) = lock(slot).clone() {
+            return Ok(Some(index));
+        }
+        let index = Index::new(&corpus.profiles, &corpus.weights, &self.positions, run)?;
+        Ok(Some(lock(slot).insert(Arc::new(index)).clone()))
+    }
+
+    /// The `top` best partners of each of `rows` among the candidates that `index` proposes.
+    pub fn through(
+        &self,
+        index: &Index,
+        pairing: Pairing,
+        rows: &[u32],
+        top: usize,
+        config: &SearchConfig,
+        run: &Run,
+    ) -> Result<Neighbours> {
+        let mut lists = Neighbours::new(rows.len(), top)?;
+        let size = rows.len().div_ceil(8 * run.threads()).max(64);
+        let pieces = rows
+            .chunks(size)
+            .zip(lists.neighbours.chunks_mut(size * top));
+        let least = top + config.spare_candidates;
+        run.each(pieces.collect(), |(rows, lists)| {
+            let (mut probe, mut search) = (pairing.probe(), index.search()?);
+            for (&row, list) in rows.iter().zip(lists.chunks_mut(top)) {
+                run.check()?;
+                let candidates = search
+                    .candidates(pairing.rows.get(row), least.max(config.most_candidates))
+                    .map(|member| self.positions[member as usize])
+                    .filter(|&column| column != GONE && !(pairing.is_within() && column == row));
+                for (scored, column) in candidates.enumerate() {
+                    if scored >= least && list[0].0 - list[top.min(2) - 1].0 > config.clear_lead {
+                        break;
+                    }
+                    offer(list, (probe.evidence(row, column), column));
+                }
+                run.advance(self.size() as u64);
+            }
+            Ok(())
+        })?;
+        Ok(lists)
+    }
+}

@@ -1,0 +1,267 @@
+//! Learns from the likely links across the sides what halves cannot know: drift, the number of
+//! events, and coincidences in time.
+
+use std::sync::Arc;
+
+use super::Learnt;
+use super::graph::{Graph, List, fitted_weights};
+use super::sample::Sides;
+use super::softmax::Ridge;
+use super::trial::{Trial, lists, mean, search};
+use crate::corpus::{GONE, Search};
+use crate::error::Result;
+use crate::model::profiles::Profiles;
+
+/// The steps of the optimiser in each round.
+const STEPS: usize = 15;
+
+/// The sample in which links are sought, with the profiles in all views of the ids that needed them.
+pub struct Links<'a> {
+    pub sides: &'a Sides<'a>,
+    profiles: [Profiles; 2],
+    /// Each id's position in `profiles`, or [`GONE`].
+    places: [Vec<u32>; 2],
+}
+
+/// A graph, and the left ids whose links may be learnt from. The others are there as rivals.
+pub struct Examples {
+    pub graph: Graph,
+    asking: Vec<bool>,
+}
+
+impl<'a> Links<'a> {
+    /// `profiles` are those of the first ids of each side.
+    pub fn new(sides: &'a Sides<'a>, profiles: [Profiles; 2]) -> Self {
+        let places = [0, 1].map(|side| {
+            let mut places = Vec::from_iter(0..profiles[side].sequences() as u32);
+            places.resize(sides.events[side].ids(), GONE);
+            places
+        });
+        Self {
+            sides,
+            profiles,
+            places,
+        }
+    }
+
+    /// The features of some pairs in all views.
+    pub fn features(&mut self, trial: &Trial, pairs: &[[u32; 2]]) -> Result<Vec<f32>> {
+        for side in 0..2 {
+            let (held, mut new) = (self.profiles[side].sequences(), Vec::new());
+            for id in pairs.iter().map(|ends| ends[side]) {
+                if self.places[side][id as usize] == GONE {
+                    self.places[side][id as usize] = (held + new.len()) as u32;
+                    new.push(id);
+                }
+            }
+            let more =
+                trial
+                    .model
+                    .profiles(&self.sides.events[side].take(&new), side, trial.run)?;
+            let all = Vec::from_iter(0..(held + new.len()) as u32);
+            self.profiles[side] = Profiles::joined(&[&self.profiles[side], &more], &all)?;
+        }
+        let placed = |ends: &[u32; 2]| [0, 1].map(|side| self.places[side][ends[side] as usize]);
+        trial.features(
+            self.profiles.each_ref(),
+            &Vec::from_iter(pairs.iter().map(placed)),
+        )
+    }
+
+    /// The search of the sample under `weights`, which should leave few views.
+    pub fn search(&self, trial: &Trial, weights: &[f64]) -> Result<Found> {
+        let (model, blocks) = (trial.reduced(weights, Vec::new()), &self.sides.blocks);
+        let profile = |side: usize| {
+            let events = self.sides.events[side].first(blocks[side].len());
+            model.profiles(&events, side, trial.run).map(Arc::new)
+        };
+        let profiles = [profile(0)?, profile(1)?];
+        Ok(Found {
+            search: search(
+                profiles.clone(),
+                &model.weights,
+                Some([&blocks[0], &blocks[1]]),
+            )?,
+            weights: model.weights,
+            profiles,
+        })
+    }
+
+    /// The likeliest links in `found` with their rivals, as many as the budget allows.
+    pub fn examples(&mut self, trial: &Trial, found: &Found) -> Result<Examples> {
+        let (config, shape, known) = (trial.config, found.search.shape(), &self.sides.known);
+        let room = [0, 1].map(|side| {
+            let events = self.sides.events[side].first(shape[side]);
+            config.afford(config.examples, events.ids(), events.rows())
+        });
+        let mut listed = lists(&found.search, config.hard_negatives, trial.run)?;
+        let mut asking = shape.map(|size| vec![room == shape; size]);
+        if room != shape {
+            let mut taken = shape.map(|size| vec![false; size]);
+            let (mut members, mut rest) = ([Vec::new(), Vec::new()], known.iter().map(|its| its.0));
+            let mut likeliest = found.by_lead(trial)?.into_iter();
+            while let Some(link) = rest.next().or_else(|| likeliest.next()) {
+                let rivals = [link[0] as usize, shape[0] + link[1] as usize]
+                    .map(|at| listed[at].pairs.iter().take(1 + config.brought_rivals));
+                let pairs = || rivals.clone().into_iter().flatten().chain([&link]);
+                let is_full = |side: usize| {
+                    let is_new = |ends: &&[u32; 2]| !taken[side][ends[side] as usize];
+                    members[side].len() >= room[side] && pairs().any(|ends| is_new(&ends))
+                };
+                if is_full(0) || is_full(1) {
+                    break;
+                }
+                for side in 0..2 {
+                    asking[side][link[side] as usize] = true;
+                    for id in pairs().map(|ends| ends[side]) {
+                        if !std::mem::replace(&mut taken[side][id as usize], true) {
+                            members[side].push(id);
+                        }
+                    }
+                }
+            }
+            listed = found.among(&members, trial)?;
+            listed.retain(|list| asking[list.side][list.owner as usize]);
+        }
+        let [asking, _] = asking;
+        let also = known
+            .iter()
+            .map(|its| its.0)
+            .filter(|ends| asking[ends[0] as usize]);
+        let graph = Graph::new(shape, listed, also, |pairs| self.features(trial, pairs))?;
+        Ok(Examples { graph, asking })
+    }
+}
+
+/// A search of the sample, with what it was made of.
+pub struct Found {
+    pub search: Search,
+    profiles: [Arc<Profiles>; 2],
+    weights: Vec<[f32; 2]>,
+}
+
+impl Found {
+    /// Each left id's first choice, in falling order of its lead over both ends' other pairs.
+    fn by_lead(&self, trial: &Trial) -> Result<Vec<[u32; 2]>> {
+        let lists = self.search.lists(trial.config.hard_negatives, trial.run)?;
+        let lead = |left: u32| {
+            let (evidence, right) = lists[0].of(left as usize).next()?;
+            let theirs = lists[1].of(right as usize).find(|rival| rival.1 != left);
+            let rivals = lists[0].of(left as usize).nth(1).into_iter().chain(theirs);
+            let rival = rivals.map(|rival| rival.0).reduce(f32::max);
+            Some((evidence - rival.unwrap_or(evidence), [left, right]))
+        };
+        let mut leads: Vec<_> = (0..lists[0].owners() as u32).filter_map(lead).collect();
+        leads.sort_by(|a, b| b.0.total_cmp(&a.0));
+        Ok(leads.into_iter().map(|(_, pair)| pair).collect())
+    }
+
+    /// The lists of some `members` of each side among each other.
+    fn among(&self, members: &[Vec<u32>; 2], trial: &Trial) -> Result<Vec<List<[u32; 2]>>> {
+        let id = |side: usize, at: u32| members[side][at as usize];
+        let part =
+            |side: usize| Profiles::joined(&[&self.profiles[side]], &members[side]).map(Arc::new);
+        let blocks = [0, 1].map(|side| {
+            let all = &self.search.blocks[side];
+            Vec::from_iter(members[side].iter().map(|&id| all[id as usize]))
+        });
+        let found = search(
+            [part(0)?, part(1)?],
+            &self.weights,
+            Some([&blocks[0], &blocks[1]]),
+        )?;
+        let mut listed = lists(&found, trial.config.hard_negatives, trial.run)?;
+        for list in &mut listed {
+            list.owner = id(list.side, list.owner);
+            list.pairs
+                .iter_mut()
+                .for_each(|ends| *ends = [id(0, ends[0]), id(1, ends[1])]);
+        }
+        Ok(listed)
+    }
+}
+
+impl Examples {
+    /// How far each pair with this `evidence` is taken for a link.
+    pub fn labels(&self, evidence: &[f64], trial: &Trial, sides: &Sides) -> Result<Vec<f64>> {
+        let leads = self.graph.leads(evidence);
+        let mut labels = self
+            .graph
+            .labels(&leads, &sides.known, trial.config, trial.run)?;
+        for (label, ends) in labels.iter_mut().zip(&self.graph.pairs) {
+            *label *= f64::from(self.asking[ends[0] as usize]);
+        }
+        Ok(labels)
+    }
+
+    /// Weights under which the likely links stand out further. They are pulled towards `start`.
+    ///
+    /// Learning from one's own links confirms them, true or not. So the left ids are dealt to two
+    /// `folds`, and each fold's links are chosen by the weights that the other has taught. A fold's
+    /// weights then show how much they lift its links above what the other's do. The result is
+    /// their mean, moved back towards `start` until that lift is small.
+    pub fn learn(
+        self,
+        trial: &Trial,
+        sides: &Sides,
+        start: &[f64],
+        folds: &mut [Vec<f64>; 2],
+    ) -> Result<Learnt> {
+        let (config, run, graph) = (trial.config, trial.run, &self.graph);
+        // The sample is in a random order.
+        let in_fold = |fold: usize, pair: usize| graph.pairs[pair][0] as usize % 2 == fold;
+        let ridge = Ridge {
+            prior: start,
+            strength: config.links_ridge,
+        };
+        let is_ample = graph
+            .shape
+            .iter()
+            .all(|&size| size >= config.least_sequences);
+        let learns = is_ample || sides.known.iter().any(|its| its.1);
+        for _ in (0..config.rounds).filter(|_| learns) {
+            for fold in 0..2 {
+                let mut labels =
+                    self.labels(&graph.evidence(&folds[1 - fold], run)?, trial, sides)?;
+                (0..labels.len()).for_each(|pair| labels[pair] *= f64::from(in_fold(fold, pair)));
+                let (labelled, usable) = ([(graph, &labels[..])], trial.mask(|_| true));
+                folds[fold] = fitted_weights(&labelled, &usable, &ridge, &folds[fold], STEPS, run)?;
+            }
+        }
+        let [first, second] = [trial.scaled(&folds[0])?, trial.scaled(&folds[1])?];
+        let both: Vec<f64> = first
+            .iter()
+            .zip(&second)
+            .map(|(a, b)| a.midpoint(*b))
+            .collect();
+        let links = self
+            .labels(&graph.evidence(&both, run)?, trial, sides)?
+            .iter()
+            .sum::<f64>();
+        let leads = [
+            graph.leads(&graph.evidence(&first, run)?),
+            graph.leads(&graph.evidence(&second, run)?),
+        ];
+        let highest = |fold: usize, judge: usize| {
+            let own = (0..graph.pairs.len()).filter(|&pair| in_fold(fold, pair));
+            let mut leads: Vec<f64> = own.map(|pair| leads[judge][pair]).collect();
+            leads.sort_unstable_by(|a, b| b.total_cmp(a));
+            mean(leads.into_iter().take((links / 2.0).ceil() as usize))
+        };
+        // In the mean of the two sets of weights, half of a fold's lift remains.
+        let lift =
+            mean((0..2).map(|fold| highest(fold, fold) - highest(fold, 1 - fold))).max(0.0) / 2.0;
+        let step = (config.most_optimism / lift).min(1.0);
+        let weights: Vec<f64> = both
+            .iter()
+            .zip(start)
+            .map(|(to, from)| from + step * (to - from))
+            .collect();
+        let labels = self.labels(&graph.evidence(&weights, run)?, trial, sides)?;
+        Ok(Learnt {
+            weights,
+            examples: Some((self.graph, labels)),
+            optimism: step * lift,
+        })
+    }
+}
