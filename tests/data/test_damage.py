@@ -245,3 +245,10 @@ def test_a_delta_table_with_an_unknown_feature_is_refused(tmp_path):
     assert read("timestampNtz").ids == ["a"]
     with pytest.raises(ssm.InputError, match="the feature 'catalogManaged'"):
         read("timestampNtz", "catalogManaged")
+
+
+def test_a_later_column_may_show_the_decimal_mark_and_two_marks_are_named(read):
+    text = 'id,units,amount\na,1.140,"159,75"\na,809,"2.991,68"\n'
+    assert cells(events(read(text)))["amount"] == [159.75, 2991.68]
+    with pytest.warns(ssm.MatchWarning, match="the numbers in the column 'amount' will count as"):
+        read(text.replace("1.140", "52.1"))

@@ -96,6 +96,10 @@ def test_a_first_column_that_fits_is_taken_in_silence(log, name):
     assert len(ssm.Database.from_frame(few)) == 5
 
 
+def test_amounts_are_no_ids(read):
+    assert read("amount,shop,customer\n2.5,x,u\n3.25,y,u\n").ids == ["u"]
+
+
 def test_a_panel_whose_ids_recur_only_far_down_keeps_them(monkeypatch):
     monkeypatch.setattr("ssm_rs._data.tables.table.HEAD_ROWS", 500)
     meter = np.tile(np.arange(1000), 2)

@@ -114,6 +114,7 @@ def test_a_prior_has_its_weights_as_log_odds(write):
 
 def test_the_ids_to_forget(write):
     assert forgotten_ids(write("Side,id\nLeft,a\nright,7\n")) == [["a"], ["7"]]
+    assert forgotten_ids(write("side,id\nleft,5\n\nright,b\nleft,6\n")) == [["5", "6"], ["b"]]
     assert forgotten_ids(write("right_id\n7\n8\n")) == [[], ["7", "8"]]
 
 

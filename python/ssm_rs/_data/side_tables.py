@@ -182,7 +182,7 @@ def _answers(batch: Batch, column: int, name: str) -> Iterator[bool | None]:
 def _weights(batch: Batch, name: str) -> Floats:
     """The third column as log₂ odds."""
     cells: pa.Array = batch.columns[2]
-    weights = as_floats(cells, find_mark([cells], continental=False))
+    weights = as_floats(cells, find_mark([[cells]], continental=False))
     if cells.type == TEXT:
         for sign in (1, -1):
             is_infinite = spelt(cells, f"(?i){'-' * (sign < 0)}inf(inity)?")

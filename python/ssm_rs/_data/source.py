@@ -1,11 +1,10 @@
 """A file that is open for reading, and whose name stands before every error about it."""
 
 import contextlib
-import os
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ssm_rs._base.addresses import is_address, without_password
+from ssm_rs._base.addresses import without_password
 from ssm_rs._base.errors import InputError, logger
 from ssm_rs._data import saved
 from ssm_rs._data.align import naming
@@ -14,9 +13,8 @@ from ssm_rs._data.convert import as_asked
 from ssm_rs._data.database import Database, database_of
 from ssm_rs._data.ingest.build import build
 from ssm_rs._data.options import Options
-from ssm_rs._data.tables.files import find_parts, is_pattern, rereadable
+from ssm_rs._data.tables.files import rereadable
 from ssm_rs._data.tables.formats import open_table
-from ssm_rs._data.tables.sql import engine_of
 from ssm_rs._data.tables.table import Table
 
 
@@ -34,8 +32,7 @@ class Source:
                 held = as_asked(saved.load(self._path), kind, self._options)
             else:
                 table = open_table(self._path, self._options)
-                options = replace(self._options, decimal=self._options.decimal or table.decimal)
-                held, self.summary = build(table, options, kind, self.name)
+                held, self.summary = build(table, self._options, kind, self.name)
         database = database_of(replace(held, name=self.name))
         logger.info("read %s as %s: %s", self.name, database.kind, self.summary)
         return database
@@ -54,23 +51,6 @@ def open_source(path: str, options: Options) -> Iterator[Source]:
         with about(name := without_password(path)):
             readable = stack.enter_context(rereadable(path, options))
         yield Source(name, readable, options)
-
-
-def plain_files(path: str) -> list[str]:
-    """The absolute paths of a table's files, if other processes can read them piece by piece.
-
-    There are none for a pipe, an archive, a workbook or a database, or after any error.
-    """
-    with contextlib.suppress(InputError, OSError):
-        if is_address(path):
-            return []
-        is_several = os.path.isdir(path) or is_pattern(path)
-        files = list(map(os.path.abspath, find_parts(path)[1] if is_several else [path]))
-        if all(map(os.path.isfile, files)) and not files[0].startswith(("/dev/", "/proc/")):
-            with open(files[0], "rb") as file:
-                if file.read(2) != b"PK" and not (saved.is_saved(files[0]) or engine_of(files[0])):
-                    return files
-    return []
 
 
 @contextlib.contextmanager

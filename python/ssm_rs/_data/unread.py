@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,15 +58,6 @@ class Unread:
             ):
                 return held
         raise InputError("the table has changed since the cluster read it. Match it again")
-
-
-def stamps_of(paths: Sequence[str]) -> list[tuple[int, int]]:
-    """The size and the time of those of these files that can be read."""
-    try:
-        found = [os.stat(path) for path in paths if os.access(path, os.R_OK)]
-    except OSError:
-        return []
-    return [(each.st_size, int(each.st_mtime)) for each in found]
 
 
 def is_dask_frame(given: object) -> bool:

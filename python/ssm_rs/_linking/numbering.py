@@ -30,6 +30,8 @@ def read_earlier(previous: Any, sources: Sequence[Any]) -> Earlier:
     for source, id_, entity in zip(*columns.values(), strict=True):
         if not (text := str(id_key(entity))).isdecimal() or len(text) > 18:
             raise InputError(f"previous has the entity {shown(entity)}, which is no whole number")
+        if source is None or id_ is None:
+            raise InputError(f"previous has the entity {text} without a source or an id. Remove it")
         earlier.setdefault(str(source), {})[id_] = int(text)
     names = list(map(str, sources))
     if earlier and earlier.keys().isdisjoint(names):

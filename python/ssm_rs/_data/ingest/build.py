@@ -14,16 +14,16 @@ import pyarrow.compute as pc
 
 from ssm_rs import _core
 from ssm_rs._base.errors import InputError, warn
-from ssm_rs._base.limits import MAX_DIMENSION, MAX_OBSERVATIONS, check_limit, check_memory
+from ssm_rs._base.limits import MAX_OBSERVATIONS, check_limit, check_memory
 from ssm_rs._base.runner import Runner
 from ssm_rs._data.arrays import Integers, Kind
 from ssm_rs._data.contents import Contents, TimeCells, kind_of
 from ssm_rs._data.counts import check_lengths
-from ssm_rs._data.events import Column, Events, SymbolColumn
+from ssm_rs._data.events import Events
 from ssm_rs._data.ingest import cells
 from ssm_rs._data.ingest.keys import BlockKeys, Ids, is_null_mark
 from ssm_rs._data.ingest.numbering import Codes
-from ssm_rs._data.ingest.roles import RoleFinder, Roles
+from ssm_rs._data.ingest.scheme import Scheme, scheme_of
 from ssm_rs._data.ingest.stores import Growing, Tally
 from ssm_rs._data.ingest.timeline import Timeline
 from ssm_rs._data.ingest.values import Values
@@ -32,10 +32,8 @@ from ssm_rs._data.options import Options
 from ssm_rs._data.ragged import gathered
 from ssm_rs._data.symbols import listed, shown
 from ssm_rs._data.tables.blocks import started
-from ssm_rs._data.tables.json_cells import Unpacking, find_objects
 from ssm_rs._data.tables.table import TEXT, Batch, Table
 
-_NOUNS = {"symbol": "symbols", "whole": "whole numbers", "number": "numbers"}
 _MANY_ROWS = 2**22
 # In a batch of this many rows the values are read on a second thread, beside the times.
 _LEAST_SHARED_ROWS = 8192
@@ -45,82 +43,72 @@ _MAX_ROWS = 2**32 - 1  # the sort numbers them in 32 bits
 def build(table: Table, options: Options, kind: Kind | None, source: str) -> tuple[Contents, str]:
     """The contents of a table, and how it was read, in words. With no `kind`, that is inferred."""
     try:
-        table, roles, _ = opened(table, options, kind)
-        late: list[int] = []
-        for _ in range(2):
-            values = Values(table, roles, options, kind, roles.kinds, numbers=late)
-            reading = Reading(table, roles, options, values, source)
-            # A reader's threads must not outlive an error.
-            with contextlib.closing(table.batches(roles.used)) as batches:
-                reading.collect(batches)
-            late = values.late_decimals()
-            if late and table.is_read_once:
-                warn(
-                    f"the decimals in {listed([table.names[at] for at in late])} begin too far "
-                    'down a stream, and count as symbols. Give the column kind="continuous"'
-                )
-            if not late or table.is_read_once:
-                break
+        scheme, table = scheme_of(table, options, kind, source)
+        reading = _read(scheme, table)
+        if (late := reading.values.late_decimals()) and table.is_read_once:
+            warn(
+                f"the decimals in {listed(scheme.named(late))} begin too far down a stream, and "
+                'count as symbols. Give the column kind="continuous"'
+            )
+        elif late:
+            scheme = scheme.with_numbers(late, reading.values.mark)
+            del reading
+            reading = _read(scheme, table)
         reading.gaps.report(source)
-        contents = replace(reading.finish(), kind_inferred=kind is None, from_table=True)
-        ids, block = ([table.names[column] for column in role] for role in (roles.id, roles.block))
-        contents = replace(contents, id_names=tuple(ids), block_name=block[0] if block else None)
+        contents = reading.finish()
     except MemoryError:
         raise InputError(
             "the table does not fit in memory. Split it, or read symbols with keep_order=False"
         ) from None
-    return contents, reading.summary(contents.events, contents.events.gaps())
+    return contents, scheme.summary(table, contents.events, contents.events.gaps())
 
 
-def opened(table: Table, options: Options, kind: Kind | None) -> tuple[Table, Roles, Unpacking]:
-    """The table with the keys of any JSON as columns, their roles, and what gave those columns."""
-    unpacking = find_objects(table, options, kind)
-    table = unpacking(table)
-    return table, RoleFinder(table, options).roles(kind), unpacking
+def _read(scheme: Scheme, table: Table) -> "Reading":
+    reading = Reading(scheme)
+    # A reader's threads must not outlive an error.
+    with contextlib.closing(table.batches(scheme.roles.used)) as batches:
+        reading.collect(batches)
+    return reading
 
 
 class Reading:
-    """The rows of a table as they pile up. A batch has the columns of `Roles.used`."""
+    """The rows of a table, or all those of some ids, as they pile up.
 
-    def __init__(
-        self, table: Table, roles: Roles, options: Options, values: Values, source: str
-    ) -> None:
-        check_limit("dimensions", len(roles.values), MAX_DIMENSION, "Choose some with value=.")
-        self._table, self._roles, self._options, self._source = table, roles, options, source
+    A batch has the columns of `Roles.used`.
+    """
+
+    def __init__(self, scheme: Scheme) -> None:
+        self._scheme, self._roles, self._options = scheme, scheme.roles, scheme.options
+        roles, options = scheme.roles, scheme.options
         self._place = {column: place for place, column in enumerate(roles.used)}
-        self._values, self._threads = values, Runner(options.threads).threads
+        self.values, self._threads = Values(scheme), Runner(options.threads).threads
         optional = set(roles.time if roles.time_is_found else ())
         if options.missing is not None:
             optional -= set(roles.joined)
-        elif values.allows_gaps:
+        elif self.values.allows_gaps:
             optional |= {*roles.values, *roles.time}
         self._required = [column for column in roles.used if column not in optional]
-        self.gaps = cells.Gaps(self._names(self._required), options.missing or "error")
-        self._ids = Ids(self._names(roles.id))
-        self._blocks = BlockKeys(*self._names(roles.block)) if roles.block else None
+        self.gaps = cells.Gaps(self._scheme.named(self._required), options.missing or "error")
+        self._ids = Ids(self._scheme.named(roles.id))
+        self._blocks = BlockKeys(*self._scheme.named(roles.block)) if roles.block else None
         self.timeline: Timeline | None = None
         self._tally: Tally | None = None
         self._id_codes, self._repeats = Growing(np.uint32), Growing(np.int64)
         self._observations, self._checked_rows = 0.0, 0
 
-    def begin(self, batches: Iterator[Batch]) -> Iterator[Batch]:
-        """Let the first rows decide what the values are. Returns the rows that lack nothing."""
+    def collect(self, batches: Iterator[Batch]) -> None:
+        roles, values = self._roles, self.values
         complete = filter(len, map(self._complete, batches))
         if (first := next(complete, None)) is None:
             raise self.gaps.nothing_left()
-        self._values.begin(first, self._cells(first, self._roles.values))
-        return itertools.chain([first], complete)
-
-    def collect(self, batches: Iterator[Batch], *, uses_time: bool = True) -> None:
-        complete, roles, values = self.begin(batches), self._roles, self._values
-        first = next(complete)
-        if not (self._options.keep_order or roles.time_is_found or values.number_columns):
+        values.begin(first, self._cells(first, roles.values))
+        if not (self._options.keep_order or roles.time_is_found or self._scheme.numbers):
             self._tally = Tally()
-        elif roles.time and uses_time:
+        elif roles.time and self._scheme.uses_time:
             times = self._cells(first, roles.time)
             is_joined = roles.time[0] in roles.joined and values.can_join(times)
             self.timeline = Timeline(
-                self._names(roles.time),
+                self._scheme.named(roles.time),
                 self._options,
                 is_found=roles.time_is_found,
                 allows_gaps=roles.time_is_found or roles.time[0] not in self._required,
@@ -128,9 +116,7 @@ class Reading:
             )
         with ThreadPoolExecutor(1) as helper:
             for batch in itertools.chain([first], complete):
-                self._add(self._without_words(batch), helper)
-        if not self.gaps.kept:
-            raise self.gaps.nothing_left()
+                self._add(batch, helper)
         if roles.count and not self._observations:
             raise InputError("every count is 0. Every sequence needs an observation")
 
@@ -143,25 +129,15 @@ class Reading:
         check_lengths(events.offsets, events.repeats, ids)
         self._advise(events)
         blocks = self._blocks.finish(id_places) if self._blocks else None
-        return replace(contents, events=events, blocks=blocks)
-
-    def summary(self, events: Events, gaps: list[int]) -> str:
-        """What each column was taken for, given the table's `gaps`, and what was guessed."""
-        roles, names = self._roles, self._names
-        parts = [f"id {listed(names(roles.id))}"]
-        if roles.time and (events.times or not roles.time_is_found):
-            role = "time" if events.times else "order"
-            parts.append(f"{role} {listed(names(roles.time))}{_note('', gaps[-1])}")
-        if columns := events.columns:
-            notes = map(_note, map(_noun, columns), gaps)
-            parts.append(f"value {listed([column.name for column in columns], notes)}")
-        others = {"count": roles.count, "block": roles.block, "row numbers": roles.row_numbers}
-        parts += [f"{role} {listed(names(columns))}" for role, columns in others.items() if columns]
-        guesses = [*self._table.guesses(), *["decimal commas"] * (self._values.mark == ",")]
-        return ", ".join(parts) + (f" ({', '.join(guesses)})" if guesses else "")
-
-    def _names(self, columns: list[int]) -> list[str]:
-        return [self._table.names[column] for column in columns]
+        return replace(
+            contents,
+            events=events,
+            blocks=blocks,
+            kind_inferred=self._scheme.kind is None,
+            from_table=True,
+            id_names=tuple(self._scheme.named(self._roles.id)),
+            block_name=next(iter(self._scheme.named(self._roles.block)), None),
+        )
 
     def _cells(self, batch: Batch, columns: list[int]) -> list[pa.Array]:
         return [batch.columns[self._place[column]] for column in columns]
@@ -174,19 +150,14 @@ class Reading:
                 if ids.type == TEXT and (marks := is_null_mark(ids)).any():
                     columns[place] = pc.if_else(marks, None, ids)
             batch = replace(batch, columns=columns)
-        return self.gaps.without(batch, map(self._place.__getitem__, self._required))
-
-    def _without_words(self, batch: Batch) -> Batch:
-        """Where rows may be dropped, also drop those with the likes of `n/a` for a measurement."""
-        is_dropping = self._options.missing == "drop" and self._values.number_columns
-        for column in self._values.numeric_columns if is_dropping else ():
-            place = self._place[column]
-            batch = self.gaps.without_words(batch, range(place, place + 1))
+        batch = self.gaps.without(batch, map(self._place.__getitem__, self._required))
+        if self._options.missing == "drop" and self._scheme.numbers:
+            return self.gaps.without_words(
+                batch, map(self._place.__getitem__, self._scheme.numeric)
+            )
         return batch
 
     def _add(self, batch: Batch, helper: Executor) -> None:
-        if not batch:
-            return
         roles = self._roles
         ids, counts = self._ids.encode(batch, self._cells(batch, roles.id)), self._counts(batch)
         if self._blocks:
@@ -197,14 +168,14 @@ class Reading:
             batch, ids, counts = batch.filter(seen), ids[seen], counts[seen]
         if self._tally:
             self._tally.add(
-                ids, self._values.encode(batch, self._cells(batch, roles.values)), counts
+                ids, self.values.encode(batch, self._cells(batch, roles.values)), counts
             )
             return
         self._id_codes.extend(ids)
         if counts is not None:
             self._repeats.extend(counts)
         add_values: Callable[[], None]
-        add_values = partial(self._values.add, batch, self._cells(batch, roles.values))
+        add_values = partial(self.values.add, batch, self._cells(batch, roles.values))
         if self.timeline:
             if self._threads > 1 and len(batch) >= _LEAST_SHARED_ROWS:
                 add_values = started(helper, add_values).result
@@ -213,14 +184,17 @@ class Reading:
         if (rows := len(self._id_codes)) > 1.25 * self._checked_rows:
             self._checked_rows = rows
             remedy = "Split the table, or read symbols with keep_order=False."
-            size = rows * (12 + self._values.bytes_per_row() // 4)
+            size = rows * (12 + self.values.bytes_per_row() // 4)
             check_memory(f"sorting the first {rows:,} rows", size, remedy)
 
     def _counts(self, batch: Batch) -> Integers | None:
         if not self._roles.count:
             return None
-        (name,), (column,) = self._names(self._roles.count), self._cells(batch, self._roles.count)
-        counts = cells.repeat_counts(batch, name, column, self._values.mark)
+        (name,), (column,) = (
+            self._scheme.named(self._roles.count),
+            self._cells(batch, self._roles.count),
+        )
+        counts = cells.repeat_counts(batch, name, column, self.values.mark)
         self._observations += counts.sum(dtype=np.float64)
         total = int(self._observations)
         check_limit("observations", total, MAX_OBSERVATIONS, "Scale the counts down.")
@@ -228,7 +202,7 @@ class Reading:
 
     def _from_tally(self, ids: list[Any], id_places: Codes) -> Contents:
         assert self._tally
-        symbols, places = self._values.tuples()
+        symbols, places = self.values.tuples()
         data = self._tally.histograms(id_places, places)
         columns = tuple(
             replace(c, codes=gathered(c.codes, data.columns) if len(symbols) > 1 else data.columns)
@@ -252,7 +226,7 @@ class Reading:
             return values if is_sorted else gathered(values, order, self._threads)
 
         times = timeline.times(arranged) if timeline else None
-        columns = self._values.columns(arranged, self._threads)
+        columns = self.values.columns(arranged, self._threads)
         repeats = arranged(self._repeats.release()) if roles.count else None
         events = Events(offsets, columns, times, repeats, self._options.keep_order)
         contents = Contents(ids, events, kind_of(columns))
@@ -267,11 +241,11 @@ class Reading:
     def _with_time_cells(self, contents: Contents, timeline: Timeline, order: Codes) -> Contents:
         """The named scores take a found time as one more value."""
         roles, found = self._roles, timeline.cells(order)
-        kind = self._values.joint_kind(contents.kind, found) if found else "mixed"
+        kind = self.values.joint_kind(contents.kind, found) if found else "mixed"
         if kind == "mixed":
             return replace(contents, kind=kind)
         time_cells = [
-            TimeCells(self._table.names[column], self._values.position(column), cells)
+            TimeCells(self._scheme.names[column], self.values.position(column), cells)
             for column, cells in sorted(
                 zip(roles.time, found, strict=True), key=lambda pair: pair[0]
             )
@@ -283,8 +257,8 @@ class Reading:
         given = [name for name in ("time_format", "dates", "timezone") if getattr(options, name)]
         if given and not roles.time and options.keep_order:
             warn(
-                f"no column of {self._source} was found to hold times, so {given[0]}= has no "
-                "effect. Name the column with order="
+                f"no column of {self._scheme.source} was found to hold times, so {given[0]}= has "
+                "no effect. Name the column with order="
             )
         if options.value is None and not roles.count and not roles.time and len(events.columns) > 1:
             for column in events.columns:
@@ -293,12 +267,3 @@ class Reading:
                         f"the column {shown(column.name)} is taken as a value. If it says how "
                         "often each row was observed, name it with count="
                     )
-
-
-def _noun(column: Column) -> str:
-    return "text" if isinstance(column, SymbolColumn) and column.is_text else _NOUNS[column.kind]
-
-
-def _note(noun: str, gaps: int) -> str:
-    remarks = ", ".join(filter(None, (noun, f"{gaps:,} gap{'s' * (gaps > 1)}" * (gaps > 0))))
-    return f" ({remarks})" if remarks else ""

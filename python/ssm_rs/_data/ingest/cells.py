@@ -9,10 +9,10 @@ import pyarrow.compute as pc
 
 from ssm_rs._base.errors import InputError, NoRowsError, warn
 from ssm_rs._base.limits import MAX_DIMENSION, MAX_LENGTH, check_limit
-from ssm_rs._data.arrays import Floats, Integers
+from ssm_rs._data.arrays import Integers
 from ssm_rs._data.counts import first_bad_count
 from ssm_rs._data.ingest.numbers import Flags, as_floats, find_mark, is_no_value, is_number
-from ssm_rs._data.kinds import first_bad_measurement, measurement_rule
+from ssm_rs._data.kinds import measurement_rule
 from ssm_rs._data.options import Mark, Missing
 from ssm_rs._data.symbols import shown
 from ssm_rs._data.tables.table import TEXT, Batch, gaps_in
@@ -53,10 +53,10 @@ class Gaps:
             )
         return self._dropping(batch, lacking)
 
-    def without_words(self, batch: Batch, measured: range) -> Batch:
-        """Where rows may be dropped, also drop those with the likes of `n/a` for a measurement."""
+    def without_words(self, batch: Batch, measured: Iterable[int]) -> Batch:
+        """Also drop the rows with the likes of `n/a` in the columns at the places `measured`."""
         texts = [batch.columns[place] for place in measured if batch.columns[place].type == TEXT]
-        if not (self._drop and texts):
+        if not texts:
             return batch
         return self._dropping(batch, np.logical_or.reduce(list(map(is_no_value, texts))))
 
@@ -110,23 +110,18 @@ def components(batch: Batch, name: str, column: pa.Array) -> Iterator[pa.Array]:
         yield flat.take(np.arange(place, len(flat), size))
 
 
-def measurements(batch: Batch, names: list[str], columns: list[pa.Array], mark: Mark) -> Floats:
-    """The columns as finite numbers, one row an observation."""
-    values = np.empty((len(batch), len(columns)))
-    for place, column in enumerate(columns):
-        values[:, place] = as_floats(column, mark)
-    if (bad := first_bad_measurement(values)) is None:
-        return values
-    row, place = divmod(bad, len(columns))
-    cell, rule = columns[place].slice(row, 1), measurement_rule()
+def no_measurement(batch: Batch, row: int, name: str, column: pa.Array, mark: Mark) -> InputError:
+    """Why a cell among measurements is not a finite number."""
+    cell, rule = column.slice(row, 1), measurement_rule()
+    is_unread = np.isnan(as_floats(cell, mark)[0]) and not pa.types.is_floating(cell.type)
     if cell.type == TEXT and is_no_value(cell)[0]:
         rule = 'That is not a number: fill it in, or leave such rows out with missing="drop"'
-    elif cell.type == TEXT and np.isnan(values[row, place]) and is_number(cell, None)[0]:
+    elif cell.type == TEXT and is_unread and is_number(cell, None)[0]:
         rule = f"The decimal mark is taken to be {mark!r}: use one throughout, or pass decimal="
-    elif np.isnan(values[row, place]) and not pa.types.is_floating(cell.type):
+    elif is_unread:
         rule = 'That is not a number: correct it, or pass kind="discrete" for symbols'
-    found = f"{shown(cell[0].as_py())} among the measurements of the column {shown(names[place])}"
-    raise batch.error(row, f"{found}. {rule}")
+    found = f"{shown(cell[0].as_py())} among the measurements of the column {shown(name)}"
+    return batch.error(row, f"{found}. {rule}")
 
 
 def repeat_counts(batch: Batch, name: str, column: pa.Array, mark: Mark | None) -> Integers:
@@ -137,7 +132,7 @@ def repeat_counts(batch: Batch, name: str, column: pa.Array, mark: Mark | None) 
             column.slice(0, 1).cast(pa.int64())
             counts = np.asarray(column.cast(pa.int64()))
     if counts is None:
-        counts = as_floats(column, mark or find_mark([column], continental=True))
+        counts = as_floats(column, mark or find_mark([[column]], continental=True))
     if (row := first_bad_count(counts)) is not None:
         raise batch.error(
             row,

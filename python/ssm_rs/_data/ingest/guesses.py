@@ -145,7 +145,10 @@ class IdChoice:
 
     def choose(self, *, is_taken: bool) -> Sampled:
         """The column of ids. The first `is_taken` if it is known to hold a model's values."""
+        has_owner = any(names.is_owner_name(column.name) for column in self.others)
+        has_owner &= not names.is_owner_name(self.first.name)
         cannot_be = is_taken or self.first not in self.values or self.first.counts_rows()
+        cannot_be |= has_owner and self.first.fractions is not None
         chosen, rivals = self._after_first(is_taken) if cannot_be else self._against_first()
         owners = [
             c for c in self.others if names.is_owner_name(c.name) and names.is_id_name(c.name)
@@ -159,7 +162,7 @@ class IdChoice:
         return chosen
 
     def _after_first(self, is_taken: bool) -> tuple[Sampled, list[Sampled]]:
-        """The id and its rivals, where the first column holds times, row numbers or values."""
+        """The id and its rivals, where the first column holds times, row numbers or amounts."""
         owners = [c for c in self.others if names.is_owner_name(c.name)]
         owners.sort(key=lambda c: (not self._fits(c), not names.is_id_name(c.name)))
         ids = [c for c in self.others if names.is_id_name(c.name)]

@@ -29,6 +29,7 @@ _DOUBTFUL_SHARE = 0.1
 # In a larger alphabet a few words that look alike are as a rule different, and matter little.
 MOST_COMPARED, _MOST_COMPARED_AMONG_SEVERAL = 10_000, 1_000
 _MOST_RESPELT = 5
+_CODES_SOUGHT = 16_384  # rows
 # A terminal's colour codes, padding with NUL, and characters of no width.
 _UNSEEN = re.compile(r"\x1b\[[0-9;]*m|[\0\u200b\ufeff]")
 _EXPONENT = r"[-+]?[0-9.,]+[eE]\+?[0-9]+"
@@ -117,7 +118,7 @@ def warn_of_doubtful_symbols(column: Cells, *, is_only_value: bool) -> None:
 
 def warn_of_codes(name: str, texts: pa.Array, mark: Mark) -> None:
     """Warn where decimals are spelt as only codes are, such as diagnoses or versions."""
-    texts = pc.unique(texts)
+    texts = pc.unique(texts[:_CODES_SOUGHT])
     texts = texts.filter(spelt(texts, rf"[0-9]+[{mark}][0-9]+"))
     padded = texts.filter(spelt(texts, "0[0-9].*"))
     zeroed = texts.filter(spelt(texts, rf"[0-9]+[{mark}][0-9]*[1-9]0+"))

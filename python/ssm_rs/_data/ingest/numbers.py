@@ -49,22 +49,23 @@ def is_numeric(kind: pa.DataType) -> bool:
     return any(test(kind) for test in (types.is_integer, types.is_floating, types.is_decimal))
 
 
-def find_mark(columns: Iterable[pa.Array], *, continental: bool) -> Mark:
-    """The decimal mark, from the first of `columns` that gives it away.
+def find_mark(parts: Iterable[Iterable[pa.Array]], *, continental: bool) -> Mark:
+    """The decimal mark, from the first column that gives it away in a table's successive `parts`.
 
     `1.234` is taken at face value, unless it stands among integers in a `continental` table.
     """
     comma = point = None
     has_integers = False
-    for texts in (column for column in columns if column.type == TEXT):
-        as_point, as_comma = numerals(texts, "."), numerals(texts, ",")
-        if (as_point.found != as_comma.found).any():
-            return "." if as_point.found.sum() >= as_comma.found.sum() else ","
-        # The reading that takes the mark for a decimal mark gives the smaller number.
-        sizes = np.abs(as_point.values), np.abs(as_comma.values)
-        has_integers |= bool((sizes[0] == sizes[1]).any())
-        comma = comma or _first(texts, sizes[1] < sizes[0])
-        point = point or _first(texts, sizes[0] < sizes[1])
+    for columns in parts:
+        for texts in (column for column in columns if column.type == TEXT):
+            as_point, as_comma = numerals(texts, "."), numerals(texts, ",")
+            if (as_point.found != as_comma.found).any():
+                return "." if as_point.found.sum() >= as_comma.found.sum() else ","
+            # The reading that takes the mark for a decimal mark gives the smaller number.
+            sizes = np.abs(as_point.values), np.abs(as_comma.values)
+            has_integers |= bool((sizes[0] == sizes[1]).any())
+            comma = comma or _first(texts, sizes[1] < sizes[0])
+            point = point or _first(texts, sizes[0] < sizes[1])
         if point and not comma and not continental:
             break
     if text := comma or (continental and has_integers and point):
@@ -94,8 +95,4 @@ def as_floats(column: pa.Array, mark: Mark) -> Floats:
         column = column.cast(TEXT)  # the direct cast is not correctly rounded
     elif not (is_numeric(column.type) or pa.types.is_boolean(column.type)):
         return np.full(len(column), np.nan)
-    return _to_numpy(column.cast(pa.float64(), safe=False))
-
-
-def _to_numpy(column: pa.Array) -> Floats:
-    return np.asarray(column.to_numpy(zero_copy_only=False))
+    return np.asarray(column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))

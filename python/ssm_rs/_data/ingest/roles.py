@@ -34,7 +34,6 @@ class Roles:
         joined: What the named scores take as values: `values`, and a found time unless the user
             listed the values.
         row_numbers: A first column that only numbers the rows, and is left out.
-        kinds: Those of the values that are not left to be inferred.
     """
 
     id: list[int]
@@ -45,7 +44,6 @@ class Roles:
     time_is_found: bool
     joined: list[int]
     row_numbers: list[int]
-    kinds: Mapping[int, AskedKind]
 
     @property
     def used(self) -> list[int]:
@@ -89,7 +87,7 @@ class RoleFinder:
                 f"that are named, but has only {listed(self._names)}{hint * table.guesses_header}"
             )
 
-    def roles(self, kind: Kind | None) -> Roles:
+    def roles(self) -> Roles:
         """Of the columns that are not named, one is the id, one the time, and the rest values."""
         options, id, row_numbers = self._options, self._named("id"), []
         seeks_time = options.order is None and (options.keep_order or options.value is None)
@@ -109,22 +107,22 @@ class RoleFinder:
         values = listed or [column for column in free if column not in found]
         time, count, block = map(self._named, ("order", "count", "block"))
         return Roles(
-            *(id, time or found, values, count, block, bool(found), listed or free, row_numbers),
-            kinds=self._value_kinds(values, kind),
+            id, time or found, values, count, block, bool(found), listed or free, row_numbers
         )
+
+    def kinds(self, values: list[int], kind: Kind | None) -> dict[int, AskedKind]:
+        """The kinds of those `values` that have one: given alone, as a model's, or for all."""
+        kinds: dict[int, AskedKind] = {}
+        for column in values:
+            expected = self._expected.get(column)
+            if self._options.kinds.get(EVERY_COLUMN) or expected == "text":
+                kinds[column] = "text"
+            elif kind or expected == "symbol":
+                kinds[column] = kind or "discrete"
+        return kinds | {column: self._kinds[column] for column in values if column in self._kinds}
 
     def _named(self, role: str) -> list[int]:
         return [column for column, its in self._role_of.items() if its == role]
-
-    def _value_kinds(self, values: list[int], kind: Kind | None) -> dict[int, AskedKind]:
-        """The kinds that are given, or are a model's unless all are to be of one `kind`."""
-        kinds: dict[int, AskedKind] = {}
-        for column in values:
-            if self._options.kinds.get(EVERY_COLUMN) or self._expected.get(column) == "text":
-                kinds[column] = "text"
-            elif self._expected.get(column) == "symbol" and not kind:
-                kinds[column] = "discrete"
-        return kinds | self._kinds
 
     def _sample(self, columns: list[int]) -> dict[int, Sampled]:
         try:

@@ -199,7 +199,7 @@ class TimeReader:
                 return Ticks(NUMBER if kind == pa.int64() else LOCAL, wholes)
         if not is_number(first, None)[0]:
             return None
-        mark = self._options.decimal or find_mark([column], continental=False)
+        mark = self._options.decimal or find_mark([[column]], continental=False)
         return _split(as_floats(column, mark))
 
     def _from_dates(self, batch: Batch, column: pa.Array) -> dict[Dates, Ticks]:

@@ -1,8 +1,7 @@
 """The value columns of a table, each read as symbols or as numbers, with or without gaps."""
 
-import contextlib
 import itertools
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -12,11 +11,11 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ssm_rs._base.limits import MAX_MAGNITUDE
-from ssm_rs._data.arrays import Floats, Kind, TableKind
+from ssm_rs._data.arrays import Floats, TableKind
 from ssm_rs._data.columns import as_symbols, place_names
 from ssm_rs._data.events import Column, NumberColumn, SymbolColumn
 from ssm_rs._data.ingest import cells
-from ssm_rs._data.ingest.inference import Cells, sample_of, warn_of_codes, warn_of_doubtful_symbols
+from ssm_rs._data.ingest.inference import Cells, sample_of, warn_of_doubtful_symbols
 from ssm_rs._data.ingest.numbering import (
     Codes,
     Numbering,
@@ -26,15 +25,13 @@ from ssm_rs._data.ingest.numbering import (
     ranks,
 )
 from ssm_rs._data.ingest.numbers import Flags, as_floats, find_mark, flags, is_no_value
-from ssm_rs._data.ingest.roles import Roles
+from ssm_rs._data.ingest.scheme import Scheme
 from ssm_rs._data.ingest.stores import Growing
-from ssm_rs._data.kinds import AskedKind, first_bad_measurement
-from ssm_rs._data.options import Mark, Options
+from ssm_rs._data.kinds import first_bad_measurement
+from ssm_rs._data.options import Mark
 from ssm_rs._data.ragged import CHUNK, gathered, narrowed
 from ssm_rs._data.symbols import number_objects, shown, usual_form
-from ssm_rs._data.tables.table import TEXT, Batch, Table, gaps_in, is_empty
-
-_CODES_SOUGHT = 16_384  # rows
+from ssm_rs._data.tables.table import TEXT, Batch, gaps_in, is_empty
 
 Arranged = Callable[[NDArray[Any]], NDArray[Any]]
 
@@ -42,28 +39,13 @@ Arranged = Callable[[NDArray[Any]], NDArray[Any]]
 class Values:
     """Reads the value columns. A column of lists counts as one column for each place.
 
-    A column's kind is guessed from its first rows. `numbers` names columns whose decimals came
-    later than that, in an earlier pass. If `numeric` is given too, they are the `number_columns`
-    and the `numeric_columns`, and nothing is guessed.
+    Attributes:
+        mark: The decimal mark, which `late_decimals` may be the first to find.
     """
 
-    def __init__(
-        self,
-        table: Table,
-        roles: Roles,
-        options: Options,
-        kind: Kind | None,
-        kinds: Mapping[int, AskedKind],
-        numbers: Collection[int] = (),
-        numeric: Collection[int] | None = None,
-    ) -> None:
-        self._table, self._roles, self._kind = table, roles, kind
-        self._is_decided = numeric is not None
-        self.kinds = {column: its for column in roles.values if (its := kinds.get(column, kind))}
-        self.allows_gaps = options.missing is None and len(roles.values) > 1
-        self.mark = options.decimal
-        self.number_columns = sorted(numbers)
-        self.numeric_columns = sorted(numeric or ())  # those, and the columns of whole numbers
+    def __init__(self, scheme: Scheme) -> None:
+        self._scheme, self.mark = scheme, scheme.options.decimal
+        self.allows_gaps = scheme.options.missing is None and len(scheme.roles.values) > 1
         # The rest has an entry for each place: its column, its name, and what reads and holds it.
         self._sources: list[int] = []
         self._names: list[str] = []
@@ -73,44 +55,16 @@ class Values:
         self._texts: set[int] = set()  # the columns whose cells are text
 
     def begin(self, batch: Batch, columns: list[pa.Array]) -> None:
-        """Decide from the first batch which columns are numbers."""
+        """Learn the places from the first batch."""
         places = list(self._places(batch, columns))
         self._sources, self._names = [p[0] for p in places], _distinct([p[1] for p in places])
         self._texts = {column for column, _, cells in places if cells.type == TEXT}
-        if not self._is_decided:
-            self._decide(places)
-        numbers = set(self.number_columns)
         for column, name in zip(self._sources, self._names, strict=True):
-            is_number = column in numbers
+            is_number = column in self._scheme.numbers
             reader = SymbolReader(name, allows_gaps=self.allows_gaps)
             self._readers.append(None if is_number else reader)
             self._stores.append(Growing(np.float64 if is_number else np.uint8))
         self._tuples = TupleNumbering(len(places))
-
-    def _decide(self, places: list[tuple[int, str, pa.Array]]) -> None:
-        samples = [sample_of(name, cells) for _, name, cells in places]
-        for column, sample in zip(self._sources, samples, strict=True):
-            if column not in self.kinds and sample.is_free_text():
-                self.kinds[column] = "text"
-        held = [
-            "words" if self.kinds.get(column) in ("discrete", "text") else sample.holds(self.mark)
-            for column, sample in zip(self._sources, samples, strict=True)
-        ]
-        forced = {c for c in self._sources if self.kinds.get(c) == "continuous"}
-        forced.update(self.number_columns)
-        numeric = {c for c, its in zip(self._sources, held, strict=True) if its != "words"}
-        self.numeric_columns = sorted(forced | numeric)
-        numbers = forced | {
-            column
-            for column, its, sample in zip(self._sources, held, samples, strict=True)
-            if its == "decimals" and self._are_measurements(sample)
-        }
-        self.number_columns = sorted(numbers)
-        if numbers:
-            self._decimal_mark()
-        for (column, _, part), name in zip(places, self._names, strict=True):
-            if column in numbers and column not in self.kinds and part.type == TEXT:
-                warn_of_codes(name, part.slice(0, _CODES_SOUGHT), self._decimal_mark())
 
     def add(self, batch: Batch, columns: list[pa.Array]) -> None:
         """Keep a batch's values."""
@@ -136,13 +90,17 @@ class Values:
 
     def late_decimals(self) -> list[int]:
         """The columns that were read as symbols, and as a whole turn out to be measurements."""
-        return [
-            self._sources[place]
-            for place, cells in self._finished().items()
-            if self._sources[place] not in self.kinds
-            and cells.holds(self.mark) == "decimals"
-            and self._are_measurements(cells, self._sources[place])
+        found = [(self._sources[place], cells) for place, cells in self._finished().items()]
+        held = [
+            (at, cells, cells.holds(self.mark))
+            for at, cells in found
+            if at not in self._scheme.kinds
         ]
+        late = [(column, cells) for column, cells, its in held if its == "decimals"]
+        if late and self.mark is None:
+            numeric = [cells.values for _, cells, its in held if its != "words"]
+            self.mark = find_mark([numeric], continental=self._scheme.is_continental)
+        return [column for column, cells in late if cells.holds(self.mark) == "decimals"]
 
     def columns(self, arranged: Arranged, threads: int) -> tuple[Column, ...]:
         """What `add` kept, with its rows arranged."""
@@ -154,7 +112,7 @@ class Values:
                 columns.append(replace(column, codes=codes))
             else:
                 numbers = NumberColumn(name, arranged(store.release()))
-                is_open = self._sources[place] not in {*self.kinds, *self._texts}
+                is_open = self._sources[place] not in {*self._scheme.kinds, *self._texts}
                 columns.append(_whole_despite_gaps(numbers) if is_open else numbers)
         return tuple(columns)
 
@@ -172,28 +130,28 @@ class Values:
     def can_join(self, times: list[pa.Array]) -> bool:
         """Whether a found time with these first cells may be joined with the values."""
         return (
-            self.joint_kind("continuous" if self.number_columns else "discrete", times) != "mixed"
+            self.joint_kind("continuous" if self._scheme.numbers else "discrete", times) != "mixed"
         )
 
     def joint_kind(self, kind: TableKind, times: list[pa.Array]) -> TableKind:
         """The kind of the values, which is `kind` by themselves, together with a found time."""
-        if self._kind == "discrete":
+        if self._scheme.kind == "discrete":
             return kind
         held = {sample_of("", cells).holds(self.mark) for cells in times}
-        if kind == "discrete" and "decimals" not in held and self._kind is None:
+        if kind == "discrete" and "decimals" not in held and self._scheme.kind is None:
             return kind
         is_numeric = kind == "continuous" or (
-            kind == "discrete" and set(self.numeric_columns) == set(self._sources)
+            kind == "discrete" and self._scheme.numeric == set(self._sources)
         )
         return "continuous" if is_numeric and "words" not in held else "mixed"
 
     def position(self, time: int) -> int:
         """The place of a found time column among all that the named scores take as values."""
-        return sum(column < time for column in (*self._sources, *self._roles.time))
+        return sum(column < time for column in (*self._sources, *self._scheme.roles.time))
 
     def _places(self, batch: Batch, columns: list[pa.Array]) -> Iterator[tuple[int, str, pa.Array]]:
-        for column, whole in zip(self._roles.values, columns, strict=True):
-            name = self._table.names[column]
+        for column, whole in zip(self._scheme.roles.values, columns, strict=True):
+            name = self._scheme.names[column]
             if cells.is_vector(whole) and whole.null_count:
                 row = int(flags(whole.is_null()).argmax())
                 cause = f"the column {shown(name)} lacks a list"
@@ -208,25 +166,6 @@ class Values:
             raise batch.error(0, f"this observation {cause}. Give all lists the same length")
         return [part for _, _, part in places]
 
-    def _are_measurements(self, decimals: Cells, *columns: int) -> bool:
-        """The decimal mark may show that 1,234 is an integer."""
-        self.numeric_columns = (
-            sorted({*self.numeric_columns, *columns}) if columns else self.numeric_columns
-        )
-        return decimals.holds(self._decimal_mark()) == "decimals"
-
-    def _decimal_mark(self) -> Mark:
-        """The table is read ahead for it, as a rule no further than its head."""
-        if self.mark is None and (texts := sorted(self._texts.intersection(self.numeric_columns))):
-            with contextlib.closing(self._table.batches(texts)) as batches:
-                rest = () if self._table.is_read_once else batches
-                columns = itertools.chain(
-                    self._table.head(texts).values(), (c for batch in rest for c in batch.columns)
-                )
-                flat = (each.flatten() if cells.is_vector(each) else each for each in columns)
-                self.mark = find_mark(flat, continental=self._table.is_continental)
-        return self.mark or "."
-
     def _finished(self) -> dict[int, Cells]:
         if not self._distinct:
             readers = enumerate(self._readers)
@@ -235,11 +174,11 @@ class Values:
 
     def _symbol_column(self, place: int) -> SymbolColumn:
         """A place's symbols, with one row for each code of its reader."""
-        distinct, kind = self._finished()[place], self.kinds.get(self._sources[place])
+        distinct, kind = self._finished()[place], self._scheme.kinds.get(self._sources[place])
         is_open = kind is None
         is_whole = is_open and distinct.holds(self.mark) == "integers"
         # Beside measurements `NA` is a gap, as it is in them. Among symbols alone it is one more.
-        marks_are_gaps = is_whole and self.allows_gaps and bool(self.number_columns)
+        marks_are_gaps = is_whole and self.allows_gaps and bool(self._scheme.numbers)
         if marks_are_gaps and distinct.values.type == TEXT:
             kept = ~is_no_value(distinct.values)
         else:
@@ -336,5 +275,5 @@ def read_numbers(
         gaps = flags(rest.is_null(nan_is_null=True))
         bad[bad] = ~(gaps | is_no_value(rest) if rest.type == TEXT else gaps)
     if bad.any():
-        cells.measurements(batch.filter(bad), [name], [column.filter(bad)], mark)  # says why
+        raise cells.no_measurement(batch, int(bad.argmax()), name, column, mark)
     return values

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ssm_rs._base.errors import InputError, NoRowsError
 from ssm_rs._base.limits import MAX_COLUMNS, check_limit
-from ssm_rs._data.names import name_key
+from ssm_rs._data.names import is_id_name, name_key
 from ssm_rs._data.options import Options
 from ssm_rs._data.symbols import shown
 from ssm_rs._data.tables.table import NO_VALUE
@@ -132,7 +132,8 @@ def _below_titles(rows: list[Row]) -> int:
     start = next((i for i in top if not _is_title(rows, i)), 0)
     if start and _votes(rows, start) == {False} and _filled(rows[start - 1]) > 1:
         return start - 1  # a header with gaps or too few names, or data with a value missing
-    if not _names_ids(rows, start):
+    # A blank row within a short table must not make a title of its header, such as `side,id`.
+    if not (_names_ids(rows, start) or any(map(is_id_name, rows[start].cells[1:]))):
         for later in top[start + 1 :]:
             is_apart = rows[later].follows_blank or (later == start + 1 and _is_prose(rows[start]))
             if is_apart and _names_ids(rows, later):

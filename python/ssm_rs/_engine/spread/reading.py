@@ -6,7 +6,7 @@ import functools
 import itertools
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,16 +19,16 @@ from ssm_rs._base.limits import MAX_SEQUENCES, check_limit
 from ssm_rs._data.concatenation import concatenated
 from ssm_rs._data.contents import Contents
 from ssm_rs._data.events import Events
-from ssm_rs._data.ingest import shares
-from ssm_rs._data.ingest.shares import Findings, Scheme
+from ssm_rs._data.ingest.scheme import Scheme, scheme_of
 from ssm_rs._data.symbols import shown
 from ssm_rs._data.tables.columnar import PandasFrame
 from ssm_rs._data.tables.formats import open_table
 from ssm_rs._data.tables.table import BATCH_ROWS, Batch, Table
 from ssm_rs._data.unread import Unread, is_dask_frame
 from ssm_rs._engine.jobs import Held, JobLoop
-from ssm_rs._engine.spread import shuffle
+from ssm_rs._engine.spread import shares, shuffle
 from ssm_rs._engine.spread.log import Placement, Share, SpreadLog
+from ssm_rs._engine.spread.shares import Findings
 
 # A task reads about so many bytes of cells, and a share has as many. Working on them takes several
 # times that, so it is no more than this part of the memory that a worker has for each thread.
@@ -45,23 +45,23 @@ _EXCERPT_ROWS = 2**15
 def spread(table: Unread, name: str, jobs: JobLoop) -> tuple[Unread, str]:
     """The table with its `outline` and its `log`, and how it was read, in words."""
     pack: Callable[[shuffle.Packer], Any]
-    if is_dask_frame(table.source):
-        head, rows = _head(table.source, jobs)
-        scheme, begun = shares.scheme_of(PandasFrame(head), table.options, table.kind, name)
+    options, is_frame = replace(table.options, threads=1), is_dask_frame(table.source)
+    head, rows = _head(table.source, jobs) if is_frame else (None, 0)
+    stored = PandasFrame(head) if is_frame else open_table(table.source, options)
+    scheme, opened = scheme_of(stored, options, table.kind, name)
+    at_once = _rows_at_once(opened.head(scheme.roles.used).values(), jobs)
+    if is_frame:
         pack = functools.partial(shuffle.of_frame, frame=table.source, scheme=scheme)
     else:
-        opened = open_table(table.source, replace(table.options, threads=1))
-        options = replace(table.options, decimal=table.options.decimal or opened.decimal)
-        scheme, begun = shares.scheme_of(opened, options, table.kind, name)
-        groups, rows = _pieces(scheme.unpacking(opened), scheme, jobs)
+        groups, rows = _pieces(opened.files(scheme.roles.used), at_once, jobs)
         pack = functools.partial(shuffle.of_pieces, groups=groups)
 
-    count = _share_count(rows, scheme, jobs)
-    held, findings = _read(scheme, pack, count, jobs)
+    count = _share_count(rows, at_once, jobs)
+    held, findings = _read(scheme, pack, count, at_once, jobs)
     while revised := shares.revised(scheme, findings):
         scheme = revised
         del held
-        held, findings = _read(scheme, pack, count, jobs)
+        held, findings = _read(scheme, pack, count, at_once, jobs)
     arrangement = shares.reconciled(scheme, findings)
 
     excerpt = concatenated([arrangement(each.excerpt) for each in findings if each.excerpt])
@@ -72,7 +72,9 @@ def spread(table: Unread, name: str, jobs: JobLoop) -> tuple[Unread, str]:
     gaps[-1] *= excerpt.times is not None
     cells = log.rows * len(scheme.roles.used)
     outline = replace(outline, kind_inferred=table.kind is None)
-    return replace(table, outline=outline, log=log, cells=cells), begun.summary(excerpt, gaps)
+    return replace(table, outline=outline, log=log, cells=cells), scheme.summary(
+        opened, excerpt, gaps
+    )
 
 
 def collected(frame: Any, jobs: JobLoop) -> Any:
@@ -108,9 +110,8 @@ def _opening(frame: Any) -> tuple[Any, int]:
     return frame.head(BATCH_ROWS), len(frame)
 
 
-def _pieces(table: Table, scheme: Scheme, jobs: JobLoop) -> tuple[list[shuffle.Pieces], int]:
+def _pieces(files: list[Table], most: int, jobs: JobLoop) -> tuple[list[shuffle.Pieces], int]:
     """The pieces of a table's files, grouped into tasks, and the number of their rows."""
-    files, most = table.files(scheme.roles.used), _rows_at_once(scheme, jobs)
     size = math.ceil(len(files) / (4 * jobs.workers.threads))
     tasks = (
         functools.partial(_cut, files[at : at + size], most) for at in range(0, len(files), size)
@@ -136,25 +137,25 @@ def _cut(files: Sequence[Table], rows: int) -> tuple[list[tuple[Table, int]], li
         return [piece for file in files for piece in file.pieces(rows)], warnings
 
 
-def _rows_at_once(scheme: Scheme, jobs: JobLoop) -> int:
+def _rows_at_once(head: Iterable[Any], jobs: JobLoop) -> int:
+    """How many rows one task may hold, given the first cells of each column."""
+    row_bytes = 8 + sum(cells.nbytes // max(len(cells), 1) for cells in head)
     room = (_SHARE_OF_MEMORY * each.memory / each.threads for each in jobs.workers.known.values())
-    return max(int(min([_SHARE_BYTES, *room]) // scheme.row_bytes), 1)
+    return max(int(min([_SHARE_BYTES, *room]) // row_bytes), 1)
 
 
-def _share_count(rows: int, scheme: Scheme, jobs: JobLoop) -> int:
+def _share_count(rows: int, at_once: int, jobs: JobLoop) -> int:
     """The fewest that are small enough, rounded up to keep every thread equally busy."""
-    needed, threads = math.ceil(rows / _rows_at_once(scheme, jobs)), jobs.workers.threads
+    needed, threads = math.ceil(rows / at_once), jobs.workers.threads
     return max(needed, min(math.ceil(needed / threads) * threads, rows // _LEAST_ROWS), 1)
 
 
 def _read(
-    scheme: Scheme, pack: Callable[[shuffle.Packer], Any], count: int, jobs: JobLoop
+    scheme: Scheme, pack: Callable[[shuffle.Packer], Any], count: int, at_once: int, jobs: JobLoop
 ) -> tuple[Held, list[Findings]]:
     def start() -> list[Any]:
         roles = scheme.roles
-        parcels = pack(
-            shuffle.Packer(roles.used, len(roles.id), count, _rows_at_once(scheme, jobs))
-        )
+        parcels = pack(shuffle.Packer(roles.used, len(roles.id), count, at_once))
         read = functools.partial(_read_share, scheme, math.ceil(_EXCERPT_ROWS / count))
         return jobs.compute(shuffle.shuffled(parcels, count, read))
 

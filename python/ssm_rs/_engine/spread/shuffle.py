@@ -23,7 +23,7 @@ from dask.delayed import delayed
 
 from ssm_rs import _core
 from ssm_rs._base.errors import InputError, collected_warnings
-from ssm_rs._data.ingest.shares import Scheme
+from ssm_rs._data.ingest.scheme import Scheme
 from ssm_rs._data.ragged import offsets_of
 from ssm_rs._data.symbols import shown
 from ssm_rs._data.tables.columnar import PandasFrame

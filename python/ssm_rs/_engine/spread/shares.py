@@ -7,57 +7,26 @@ reconciled, which may mean reading the shares again under another scheme.
 
 from __future__ import annotations
 
-import contextlib
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ssm_rs._base.errors import InputError, NoRowsError, collected_warnings, warn
-from ssm_rs._data.arrays import Integers, Kind, TableKind
+from ssm_rs._data.arrays import Integers, TableKind
 from ssm_rs._data.columns import number_of
 from ssm_rs._data.events import Column, ColumnKind, Events, NumberColumn
-from ssm_rs._data.ingest.build import Reading, opened
+from ssm_rs._data.ingest.build import Reading
 from ssm_rs._data.ingest.cells import Gaps
-from ssm_rs._data.ingest.roles import Roles
-from ssm_rs._data.ingest.values import Values
-from ssm_rs._data.kinds import AskedKind
-from ssm_rs._data.options import Dates, Mark, Options
+from ssm_rs._data.ingest.scheme import Scheme
+from ssm_rs._data.options import Dates, Mark
 from ssm_rs._data.pairing import Arrangement
-from ssm_rs._data.tables.json_cells import Unpacking
-from ssm_rs._data.tables.table import Batch, Batches, Table
+from ssm_rs._data.tables.table import Batch
 
 # Two warnings say the same if they differ only in their counts and in the values that they quote.
 _PARTICULARS = re.compile(r"""(?<!column )(?<!\w)('[^']*'|"[^"]*"|[0-9][0-9,]*)""")
-
-
-@dataclass(frozen=True)
-class Scheme:
-    """How every share of a table is to be read.
-
-    Attributes:
-        source: What messages call the table.
-        unpacking: What gives the table the columns `names`.
-        numbers: The columns of measurements.
-        numeric: Those, and the columns of whole numbers.
-        uses_time: False once a time column that was only found has proved unreadable.
-        row_bytes: About the size of a row.
-    """
-
-    source: str
-    names: list[str]
-    is_continental: bool
-    roles: Roles
-    options: Options
-    kind: Kind | None
-    kinds: Mapping[int, AskedKind]
-    unpacking: Unpacking
-    numbers: list[int]
-    numeric: list[int]
-    row_bytes: int
-    uses_time: bool = True
 
 
 @dataclass(eq=False)
@@ -93,39 +62,15 @@ class Findings:
     ambiguity: InputError | None = None
 
 
-def scheme_of(
-    table: Table, options: Options, kind: Kind | None, source: str
-) -> tuple[Scheme, Reading]:
-    """What the first rows decide, and the reading that they began, which can word a summary."""
-    table, roles, unpacking = opened(table, options, kind)
-    values = Values(table, roles, options, kind, roles.kinds)
-    reading = Reading(table, roles, options, values, source)
-    with contextlib.closing(table.batches(roles.used)) as batches:
-        first = next(reading.begin(batches))
-    return Scheme(
-        *(source, table.names, table.is_continental, roles),
-        options=replace(options, decimal=values.mark, threads=1),
-        kind=kind,
-        kinds=values.kinds,
-        unpacking=unpacking,
-        numbers=values.number_columns,
-        numeric=values.numeric_columns,
-        row_bytes=8 + sum(column.nbytes for column in first.columns) // len(first),
-    ), reading
-
-
 def read_share(scheme: Scheme, rows: list[Batch], shown: int) -> tuple[Events | None, Findings]:
     """The events in `rows`, which have the columns `roles.used`. So many rows are `shown`."""
-    table, roles, options = _Rows(scheme, rows), scheme.roles, scheme.options
-    settled = scheme.kinds, scheme.numbers, scheme.numeric
-    values = Values(table, roles, options, scheme.kind, *settled)
-    reading = Reading(table, roles, options, values, scheme.source)
+    reading, roles = Reading(scheme), scheme.roles
     with collected_warnings() as warnings:
         try:
-            reading.collect(iter(rows), uses_time=scheme.uses_time)
+            reading.collect(iter(rows))
         except NoRowsError:
             return None, Findings(reading.gaps, warnings)
-        late = values.late_decimals()
+        late = reading.values.late_decimals()
         times = reading.timeline.readers if reading.timeline else ()
         try:
             held = reading.finish()
@@ -140,7 +85,7 @@ def read_share(scheme: Scheme, rows: list[Batch], shown: int) -> tuple[Events | 
         gaps=[*gaps, untimed if events.times else events.rows],
         excerpt=_excerpt(events, shown),
         late=late,
-        mark=values.mark,
+        mark=reading.values.mark,
         lost_time=bool(reading.timeline and reading.timeline.failure),
         has_order=bool(reading.timeline and not reading.timeline.is_blank),
         dates=next((each.order for each in times if each.order), None),
@@ -173,16 +118,10 @@ def revised(scheme: Scheme, findings: Sequence[Findings]) -> Scheme | None:
     for message in lost[0].warnings if lost else ():
         if message.startswith("the times in"):
             warn(message)
-    marks = {each.mark for each in filled if each.late}
-    return replace(
-        scheme,
-        options=replace(scheme.options, decimal="," if "," in marks else ".")
-        if late
-        else scheme.options,
-        numbers=sorted({*scheme.numbers, *late}),
-        numeric=sorted({*scheme.numeric, *late}),
-        uses_time=not lost,
-    )
+    if late:
+        marks = {each.mark for each in filled if each.late}
+        scheme = scheme.with_numbers(late, "," if "," in marks else ".")
+    return replace(scheme, uses_time=not lost)
 
 
 def reconciled(scheme: Scheme, findings: Sequence[Findings]) -> Arrangement:
@@ -210,18 +149,6 @@ def warn_once_each(messages: Sequence[str]) -> None:
         distinct.setdefault(_PARTICULARS.sub("", message), message)
     for message in distinct.values():
         warn(message)
-
-
-class _Rows(Table):
-    """The rows of one share, which `Values` may look through for a decimal mark."""
-
-    def __init__(self, scheme: Scheme, rows: list[Batch]) -> None:
-        self.names, self._used, self._rows = scheme.names, scheme.roles.used, rows
-        self.is_continental = scheme.is_continental
-
-    def batches(self, columns: list[int]) -> Batches:
-        places = list(map(self._used.index, columns))
-        return (replace(each, columns=[each.columns[at] for at in places]) for each in self._rows)
 
 
 def _excerpt(events: Events, count: int) -> Events:
