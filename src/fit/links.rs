@@ -197,9 +197,9 @@ impl Examples {
     /// Weights under which the likely links stand out further. They are pulled towards `start`.
     ///
     /// Learning from one's own links confirms them, true or not. So the left ids are dealt to two
-    /// `folds`, and each fold's links are chosen by the weights that the other has taught. A fold's
-    /// weights then show how much they lift its links above what the other's do. The result is
-    /// their mean, moved back towards `start` until that lift is small.
+    /// `folds`, each of which chooses its links and learns from them alone. A fold's links lead
+    /// further under its own weights than under the other's, which never saw them. The result is the
+    /// mean of the two, moved back towards `start` until what it keeps of that lift is small.
     pub fn learn(
         self,
         trial: &Trial,
@@ -222,7 +222,7 @@ impl Examples {
         for _ in (0..config.rounds).filter(|_| learns) {
             for fold in 0..2 {
                 let mut labels =
-                    self.labels(&graph.evidence(&folds[1 - fold], run)?, trial, sides)?;
+                    self.labels(&graph.evidence(&folds[fold], run)?, trial, sides)?;
                 (0..labels.len()).for_each(|pair| labels[pair] *= f64::from(in_fold(fold, pair)));
                 let (labelled, usable) = ([(graph, &labels[..])], trial.mask(|_| true));
                 folds[fold] = fitted_weights(&labelled, &usable, &ridge, &folds[fold], STEPS, run)?;
