@@ -5,7 +5,7 @@
 //! ids is checked the other way round: they must agree on the links that it makes.
 
 use super::links::{Examples, Found, Links};
-use super::trial::{Trial, deviation, mean};
+use super::trial::{Role, Trial, deviation, mean};
 use crate::error::Result;
 use crate::model::views::{Kind, View};
 use crate::trust::{LIKELY, Problem, TrustConfig, judge};
@@ -59,9 +59,9 @@ impl Trial<'_> {
         (0..self.model.columns.len()).map(Some).chain([None])
     }
 
-    /// Whether a column has so few values for each id that an export may have numbered them anew.
+    /// Whether a column may be a numbering that each export makes anew.
     fn is_suspect(&self, column: Column) -> bool {
-        column.is_some_and(|at| self.persistence[at] >= self.config.suspect_persistence)
+        column.is_some_and(|at| self.roles[at] >= Role::Suspect)
     }
 
     /// Whether a view reads no such column.

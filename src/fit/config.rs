@@ -97,6 +97,9 @@ pub struct FitConfig {
     /// is up to three values an id, it may be a numbering that each export makes anew.
     pub key_persistence: f64,
     pub suspect_persistence: f64,
+    /// A column is a key too if it has this persistence, and strangers share fewer of its values than
+    /// this for each value that there is, as with devices and sessions.
+    pub personal: f64,
     /// A column must show on links this share of the agreement that it shows on halves.
     pub least_support: f64,
     /// Fewer links than this cannot check a column.
@@ -152,6 +155,7 @@ impl Default for FitConfig {
             significant: 3.0,
             key_persistence: 0.8,
             suspect_persistence: 0.3,
+            personal: 0.05,
             least_support: 0.25,
             least_links: 5,
             most_checks: 4,

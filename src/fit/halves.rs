@@ -7,7 +7,7 @@ use rand_distr::{Binomial, Distribution};
 
 use super::graph::{Graph, fitted_weights};
 use super::softmax::Ridge;
-use super::trial::{Trial, lists, search};
+use super::trial::{Role, Trial, lists, search};
 use super::{FitConfig, Learnt};
 use crate::error::Result;
 use crate::events::Events;
@@ -80,7 +80,7 @@ impl Trial<'_> {
     /// Whether halves can judge a view. They agree perfectly on a key and on their length, and never
     /// coincide in time.
     pub fn halves_judge(&self, view: &View) -> bool {
-        let is_key = |&column: &usize| self.persistence[column] >= self.config.key_persistence;
+        let is_key = |&column: &usize| self.roles[column] == Role::Key;
         !(view.uses(Kind::Instant)
             || view.uses(Kind::Place)
             || view.columns().iter().flatten().any(is_key))

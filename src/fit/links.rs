@@ -221,8 +221,7 @@ impl Examples {
         let learns = is_ample || sides.known.iter().any(|its| its.1);
         for _ in (0..config.rounds).filter(|_| learns) {
             for fold in 0..2 {
-                let mut labels =
-                    self.labels(&graph.evidence(&folds[fold], run)?, trial, sides)?;
+                let mut labels = self.labels(&graph.evidence(&folds[fold], run)?, trial, sides)?;
                 (0..labels.len()).for_each(|pair| labels[pair] *= f64::from(in_fold(fold, pair)));
                 let (labelled, usable) = ([(graph, &labels[..])], trial.mask(|_| true));
                 folds[fold] = fitted_weights(&labelled, &usable, &ridge, &folds[fold], STEPS, run)?;

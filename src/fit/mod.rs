@@ -92,7 +92,7 @@ impl Sample {
             .zip(&tried)
             .any(|(more, fewer)| more.ids() > fewer.ids())
         {
-            learn_vocabularies(&mut model, &counted, config, run)?;
+            learn_vocabularies(&mut model, &counted, run)?;
         }
         Ok(model)
     }

@@ -17,7 +17,7 @@ use crate::model::counting::Counts;
 use crate::model::evidence::{Pairing, Weights};
 use crate::model::profiles::Profiles;
 use crate::model::views::{Kind, Shape, View};
-use crate::model::vocabulary::Vocabulary;
+use crate::model::vocabulary::{Sharing, Vocabulary};
 use crate::run::Run;
 use crate::trust::Blocks;
 
@@ -30,6 +30,16 @@ const SELF_PAIRS: usize = 128;
 /// A view is kept unless strangers would be expected to share at least so many of its tokens.
 const LEAST_EXPECTED: f64 = 20.0;
 
+/// How far a column looks like a name of its id, and not like behaviour.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Role {
+    Behaviour,
+    /// An id has so few values that an export may have numbered them anew.
+    Suspect,
+    /// An id has one value, or values that no other has, so halves agree on it by construction.
+    Key,
+}
+
 pub struct Trial<'a> {
     pub model: Model,
     pub config: &'a FitConfig,
@@ -38,8 +48,7 @@ pub struct Trial<'a> {
     pub sizes: Vec<f64>,
     /// Whether each view may still get weight.
     pub usable: Vec<bool>,
-    /// For each column, the chance that two events of one id have the same value.
-    pub persistence: Vec<f64>,
+    pub roles: Vec<Role>,
     /// The features of the pairs of one sequence's halves, end to end, once those are known.
     pub true_halves: Vec<f32>,
     units: Vec<f64>,
@@ -47,14 +56,13 @@ pub struct Trial<'a> {
     strangers: Vec<f32>,
 }
 
-/// Learns the vocabularies of `model`, and returns each side's counts and whether each view compares
-/// anything. Without a right side, the left one stands in for it.
+/// Learns the vocabularies of `model`, and returns each side's counts and how each view's tokens are
+/// shared. Without a right side, the left one stands in for it.
 pub fn learn_vocabularies(
     model: &mut Model,
     sides: &[Events],
-    config: &FitConfig,
     run: &Run,
-) -> Result<(Vec<Vec<Counts>>, Vec<bool>)> {
+) -> Result<(Vec<Vec<Counts>>, Vec<Sharing>)> {
     let keep = |counts: &mut Counts| Ok(std::mem::take(counts));
     let count = |(side, events)| model.counter(side).pieces(events, run, keep);
     let counts = sides
@@ -64,14 +72,11 @@ pub fn learn_vocabularies(
         .collect::<Result<Vec<_>>>()?;
     let both = [&counts[0][..], counts.get(1).map_or(&[], |right| right)];
     let learnt = run.each(model.views.iter().enumerate().collect(), |(at, view)| {
-        let (vocabulary, shared) = Vocabulary::learn(both, at, view.offset, view.rarity)?;
-        let is_apart = shared.expected > LEAST_EXPECTED
-            && shared.found < config.least_agreement * shared.expected;
-        Ok((vocabulary, shared.distinct > 1 && !is_apart))
+        Vocabulary::learn(both, at, view.offset, view.rarity)
     })?;
-    let usable;
-    (model.vocabularies, usable) = learnt.into_iter().unzip();
-    Ok((counts, usable))
+    let sharing;
+    (model.vocabularies, sharing) = learnt.into_iter().unzip();
+    Ok((counts, sharing))
 }
 
 impl<'a> Trial<'a> {
@@ -82,7 +87,11 @@ impl<'a> Trial<'a> {
         config: &'a FitConfig,
         run: &'a Run,
     ) -> Result<(Self, [Profiles; 2])> {
-        let (counts, usable) = learn_vocabularies(&mut model, sides, config, run)?;
+        let (counts, sharing) = learn_vocabularies(&mut model, sides, run)?;
+        let compares = |shared: &Sharing| {
+            let is_apart = shared.found < config.least_agreement * shared.expected;
+            shared.distinct > 1 && !(is_apart && shared.expected > LEAST_EXPECTED)
+        };
         let profile = |side: usize| {
             let pieces: Vec<&Counts> = counts[side % counts.len()].iter().collect();
             model.profiles_of(&pieces, side, run)
@@ -93,11 +102,18 @@ impl<'a> Trial<'a> {
             pieces().flat_map(move |its| (0..its.sequences()).map(move |at| its.of(at, view)))
         };
         let size = |view| mean(tokens(view).map(|(tokens, _)| tokens.len() as f64));
-        let mut persistence = vec![0.0_f64; model.columns.len()];
-        for (at, view) in model.views.iter().enumerate() {
+        let mut roles = vec![Role::Behaviour; model.columns.len()];
+        for (at, (view, shared)) in model.views.iter().zip(&sharing).enumerate() {
             if let Some(column) = numbering(view, &model) {
-                let chances = tokens(at).filter_map(|(_, counts)| collision(counts));
-                persistence[column] = persistence[column].max(mean(chances));
+                let persistence = mean(tokens(at).filter_map(|(_, counts)| collision(counts)));
+                let is_personal = shared.expected < config.personal * shared.distinct as f64;
+                let role = match persistence {
+                    x if x >= config.key_persistence => Role::Key,
+                    x if x >= config.personal && is_personal && sides.len() > 1 => Role::Key,
+                    x if x >= config.suspect_persistence => Role::Suspect,
+                    _ => Role::Behaviour,
+                };
+                roles[column] = roles[column].max(role);
             }
         }
         let mut trial = Self {
@@ -108,8 +124,8 @@ impl<'a> Trial<'a> {
             model,
             config,
             run,
-            usable,
-            persistence,
+            usable: sharing.iter().map(compares).collect(),
+            roles,
         };
         trial.measure_units(&profiles)?;
         Ok((trial, profiles))
