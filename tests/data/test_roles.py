@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import ssm_rs as ssm
+from ssm_rs._data.options import Options
+from ssm_rs._data.read import read_table
 
 PEOPLE, VISITS, LINES = 60, 400, 3
 STEPS = np.array(["open", "search", "view", "add", "pay", "close"])
@@ -45,6 +47,8 @@ def laid_out(log, **names):
         {"visit": "receipt", "item": "artikel", "time": "zeit", "person": "kunde"},
         {"row": "uuid", "time": "zeit", "step": "schritt", "person": "kunde", "item": "artikel"},
         {"time": "zeit", "step": "schritt", "person": "kunde", "item": "artikel"},
+        {"time": "zeit", "item": "artikel", "person": "kunde"},
+        {"step": "concept:name", "item": "org:resource", "person": "case:concept:name"},
         {"row": "$insert_id", "item": "item_id", "time": "event_time", "person": "user_id"},
     ],
     ids=lambda names: ",".join(names.values()),
@@ -96,6 +100,12 @@ def test_a_first_column_that_fits_is_taken_in_silence(log, name):
     assert len(ssm.Database.from_frame(few)) == 5
 
 
+@pytest.mark.parametrize("first", ["_id", "event"])
+def test_a_few_rows_only_raise_a_doubt(read, first):
+    with pytest.warns(ssm.MatchWarning, match=f"'{first}' is taken as the id, though 'user'"):
+        read(f"{first},user,item\na,u,x\nb,u,y\n")
+
+
 def test_amounts_are_no_ids(read):
     assert read("amount,shop,customer\n2.5,x,u\n3.25,y,u\n").ids == ["u"]
 
@@ -139,3 +149,14 @@ def test_a_date_that_belongs_to_the_id_or_repeats_the_time_is_no_rival(log):
     assert time_of(table.assign(joined=joined)) == "received_at"
     table = table.rename(columns={"received_at": "time"})
     assert time_of(table.assign(day=table["time"].dt.floor("D"))) == "time"
+
+
+def test_a_column_that_a_model_compares_is_not_the_id(log):
+    def ids(**names):
+        options = Options(expected={"shop": "symbol", "user": "symbol"})
+        return read_table(laid_out(log, **names), options, None).ids
+
+    people = sorted(set(log["person"]))
+    assert ids(item="shop", person="card") == ids(person="user", item="peer") == people
+    with pytest.warns(ssm.MatchWarning, match="'token' is taken as the id, though 'shop'"):
+        assert ids(item="shop", person="token") == people

@@ -74,3 +74,9 @@ def test_objects_among_other_text_stay_whole_with_a_warning():
     frame = pd.DataFrame({"id": "a", "props": ['{"shop": "x"}', '{"shop": "y', '{"shop": "z"}']})
     with pytest.warns(ssm.MatchWarning, match="'props' holds JSON objects, but other text too"):
         assert list(ssm.Database.from_frame(frame).columns) == ["props"]
+
+
+def test_lists_of_many_lengths_are_left_out_beside_other_values(read):
+    lines = "".join(json.dumps({"id": 1, "shop": "x", "tags": ["t"] * n}) + "\n" for n in range(3))
+    with pytest.warns(ssm.MatchWarning, match="the lists in 'tags' differ in length"):
+        assert content(read(lines)) == {"1": ["x"] * 3}

@@ -1,22 +1,18 @@
 """When two ids are the same, wherever they come from."""
 
-import decimal
 import functools
-import math
 import re
 from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from ssm_rs._data.arrays import Integers
-from ssm_rs._data.symbols import plain, usual_form
+from ssm_rs._data.symbol_keys import FLAGS, symbol_text
 
 # How programs write a whole number that they hold as a float. Three zeros may be thousands, and a
 # capital E comes from a spreadsheet, which has rounded the number or mistaken a code for one.
 _ZERO_FRACTION = re.compile(r"(0|-?[1-9][0-9]*)[.,](?:00?|0{4,})")
 _EXPONENT = re.compile(r"-?[1-9](?:\.[0-9]{1,16})?e[-+][0-9]{1,2}")
-_ISO_T = re.compile(r"(?<=\A[0-9]{4}-[0-9]{2}-[0-9]{2})T(?=[0-9]{2}:)")
-_FLAGS = {"true": "True", "TRUE": "True", "false": "False", "FALSE": "False"}
 
 
 def id_key(id_: object) -> Hashable:
@@ -27,26 +23,15 @@ def id_key(id_: object) -> Hashable:
     """
     if type(id_) is int:
         return str(id_)
-    if isinstance(id_, str):
-        return _text_key(id_)
     if isinstance(id_, tuple):
         return tuple(map(id_key, id_))
-    id_ = plain(id_)
-    if isinstance(id_, float | decimal.Decimal) and math.isfinite(id_) and id_ == int(id_):
-        return str(int(id_))
-    return _text_key(str(id_))
-
-
-def _text_key(text: str) -> Hashable:
-    if not text.isascii():
-        return str(usual_form(text))
-    if text.isalnum():
-        return _FLAGS.get(text, text)
-    if whole := _ZERO_FRACTION.fullmatch(text):
-        return whole[1]
-    if _EXPONENT.fullmatch(text):
-        return str(int(number) if (number := float(text)).is_integer() else number)
-    return _ISO_T.sub(" ", text)
+    if isinstance(id_, str):
+        if id_.isascii() and id_.isalnum():
+            return FLAGS.get(id_, id_)
+        if whole := _ZERO_FRACTION.fullmatch(id_):
+            return whole[1]
+        id_ = float(id_) if _EXPONENT.fullmatch(id_) else id_
+    return symbol_text(id_)
 
 
 class IdIndex:

@@ -27,7 +27,9 @@ def name_key(name: object) -> str:
 
 def is_id_name(name: str) -> bool:
     """Such as `id`, `item_id`, `Customer ID`, `userId` and `user.$oid`."""
-    return _is(name, rf"(.* )?(id|uid|uuid|guid|oid)|({_OWNERS}) ?(id|no|number|key)")
+    return _is(
+        name, rf"(.* )?(id|uid|uuid|guid|oid)|({_OWNERS}) ?(id|no|number|key)|case concept name"
+    )
 
 
 def is_owner_name(name: str, *, or_id: bool = True) -> bool:

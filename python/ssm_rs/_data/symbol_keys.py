@@ -14,7 +14,7 @@ from ssm_rs._data.ragged import offsets_of
 from ssm_rs._data.symbols import plain, usual_form
 
 # Saved models hold these hashes, so nothing in this file may change what a symbol hashes to.
-_FLAGS = {"True": "1", "true": "1", "TRUE": "1", "False": "0", "false": "0", "FALSE": "0"}
+FLAGS = {"True": "1", "true": "1", "TRUE": "1", "False": "0", "false": "0", "FALSE": "0"}
 _ISO_T = re.compile(r"(?<=\A[0-9]{4}-[0-9]{2}-[0-9]{2})T(?=[0-9]{2}:)")
 
 
@@ -23,12 +23,12 @@ def symbol_keys(symbols: list[Any]) -> NDArray[np.uint64]:
     types = set(map(type, symbols))
     texts = list(map(str, symbols)) if types == {int} else symbols
     if not types <= {str} and types != {int}:
-        texts = list(map(_text, symbols))
+        texts = list(map(symbol_text, symbols))
     whole = "".join(texts)
     if types == {str} and not (
-        whole.isascii() and ":" not in whole and _FLAGS.keys().isdisjoint(texts)
+        whole.isascii() and ":" not in whole and FLAGS.keys().isdisjoint(texts)
     ):
-        texts = list(map(_text, symbols))
+        texts = list(map(symbol_text, symbols))
         whole = "".join(texts)
     parts: list[Any] = texts if whole.isascii() else [_bytes(text) for text in texts]
     offsets = offsets_of(np.fromiter(map(len, parts), np.int64, len(parts)))
@@ -39,12 +39,13 @@ def _bytes(text: str) -> bytes:
     return text.encode(errors="surrogatepass")
 
 
-def _text(symbol: Any) -> str:
+def symbol_text(symbol: Any) -> str:
+    """The one text of a value, whatever its type."""
     symbol = plain(symbol)
     if isinstance(symbol, str):
-        return _FLAGS.get(symbol) or _ISO_T.sub(" ", usual_form(symbol))
+        return FLAGS.get(symbol) or _ISO_T.sub(" ", usual_form(symbol))
     if isinstance(symbol, tuple):
-        return f"\x02{chr(0x1F).join(map(_text, symbol))}\x03"
+        return f"\x02{chr(0x1F).join(map(symbol_text, symbol))}\x03"
     if isinstance(symbol, numbers.Real | decimal.Decimal):
         with contextlib.suppress(ArithmeticError, ValueError):
             if symbol == (whole := int(symbol)):  # type: ignore[arg-type]

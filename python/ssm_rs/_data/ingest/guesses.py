@@ -6,7 +6,7 @@ both its values and the names speak for another, and any doubt is a warning that
 
 import contextlib
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -164,7 +164,7 @@ class IdChoice:
     def _after_first(self, is_taken: bool) -> tuple[Sampled, list[Sampled]]:
         """The id and its rivals, where the first column holds times, row numbers or amounts."""
         owners = [c for c in self.others if names.is_owner_name(c.name)]
-        owners.sort(key=lambda c: (not self._fits(c), not names.is_id_name(c.name)))
+        owners = sorted(_ids_first(owners), key=lambda column: not self._fits(column, named=True))
         ids = [c for c in self.others if names.is_id_name(c.name)]
         if owners:
             earlier = [c for c in ids if c.position < owners[0].position]
@@ -172,7 +172,7 @@ class IdChoice:
         shown_by_values = self._shown_by_values()
         if self.first in self.values and not (ids or is_taken):
             return self._of_single_rows(shown_by_values)
-        rivals = ids + shown_by_values + list(self.others) * is_taken
+        rivals = ids + shown_by_values + [*self.others, self.first] * is_taken
         if rivals:
             return rivals[0], rivals
         return self.first, list(self.others) if len(self.values) > 1 else []
@@ -180,14 +180,15 @@ class IdChoice:
     def _against_first(self) -> tuple[Sampled, list[Sampled]]:
         """The id and its rivals, where the first column may well be it."""
         first = self.first
-        if len(first.cells) < _LEAST_ROWS or names.is_owner_name(first.name, or_id=False):
+        is_event = names.is_event_name(first.name)
+        if names.is_owner_name(first.name, or_id=False):
             return first, []
-        owners = [
-            c for c in self.others if names.is_owner_name(c.name) and self._fits(c, named=True)
-        ]
+        owners = [column for column in self.others if names.is_owner_name(column.name)]
+        if len(first.cells) < _LEAST_ROWS:
+            return first, [c for c in owners if is_event or (c.recurs and not first.recurs)]
+        owners = _ids_first(column for column in owners if self._fits(column, named=True))
         if not first.recurs:
             return (owners[0], owners) if owners else self._of_single_rows(self._shown_by_values())
-        is_event = names.is_event_name(first.name)
         if names.is_owner_name(first.name):
             return first, owners if owners and self._is_episode(first) else []
         if self._is_episode(first):
@@ -209,14 +210,17 @@ class IdChoice:
         return (rivals[0] if rivals and self.dates and self.is_whole else self.first), rivals
 
     def _shown_by_values(self) -> list[Sampled]:
-        """The columns that fit, and whose rows resemble each other. Those named as ids lead."""
+        """The columns that fit, and whose rows resemble each other.
+
+        Those named as ids lead, and then those whose rows most often share a time, as in a visit.
+        """
         found = [
             column
             for column in filter(self._fits, self.others)
             if names.is_id_name(column.name)
             or any(column.predicts(c) for c in self.values if c is not column)
         ]
-        return sorted(found, key=lambda column: not names.is_id_name(column.name))
+        return _ids_first(sorted(found, key=lambda c: -sum(map(c.agreement, self.dates))))
 
     def _fits(self, column: Sampled, *, named: bool = False) -> bool:
         """An id recurs over time. It is not one of a handful of values, unless `named` as an id."""
@@ -229,6 +233,10 @@ class IdChoice:
         """Whether all the rows of a value have one time, as those of a transaction do."""
         times = [date for date in self.dates if date.chance < 1 / 2]
         return bool(times) and all(column.agreement(date) >= _NEARLY_ALL for date in times)
+
+
+def _ids_first(columns: Iterable[Sampled]) -> list[Sampled]:
+    return sorted(columns, key=lambda column: not names.is_id_name(column.name))
 
 
 def choose_time(dates: Sequence[Sampled], id: Sampled, options: Options) -> Sampled:

@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ssm_rs._base.errors import InputError
+from ssm_rs._base.errors import InputError, warn
 from ssm_rs._data.arrays import Kind
+from ssm_rs._data.ingest.cells import is_vector
 from ssm_rs._data.ingest.guesses import IdChoice, Sampled, choose_time
 from ssm_rs._data.ingest.times import looks_like_time
 from ssm_rs._data.kinds import EVERY_COLUMN, AskedKind
@@ -105,6 +107,7 @@ class RoleFinder:
         found = self._time(sample, kinds, id[0]) if seeks_time else []
         listed = self._named("value")
         values = listed or [column for column in free if column not in found]
+        values = values if listed or options.missing else self._without_lists(values)
         time, count, block = map(self._named, ("order", "count", "block"))
         return Roles(
             id, time or found, values, count, block, bool(found), listed or free, row_numbers
@@ -123,6 +126,17 @@ class RoleFinder:
 
     def _named(self, role: str) -> list[int]:
         return [column for column, its in self._role_of.items() if its == role]
+
+    def _without_lists(self, values: list[int]) -> list[int]:
+        """Lists of many lengths, such as tags, are no vectors. Other values can do without them."""
+        lists = [column for column, cells in self._table.head(values).items() if _is_ragged(cells)]
+        if not 0 < len(lists) < len(values):
+            return values
+        warn(
+            f"the lists in {listed([self._names[column] for column in lists])} differ in length, "
+            "and are left out. Give each item a row, or confirm with ignore="
+        )
+        return [column for column in values if column not in lists]
 
     def _sample(self, columns: list[int]) -> dict[int, Sampled]:
         try:
@@ -145,7 +159,7 @@ class RoleFinder:
                 or is_id_name(each.name)
                 or is_owner_name(each.name)
             ]
-        is_taken = first.position in self._expected
+        is_taken = first.position in self._expected and not is_owner_name(first.name, or_id=False)
         if self._options.value is None and len(others) < 2 and first in values and not is_taken:
             return first.position  # the only other column holds the values
         rivals = [c for c in values if c is not first and c.position not in self._expected]
@@ -192,6 +206,14 @@ class RoleFinder:
                 f"there is no column {shown(name)}{guessed}. Choose {role}= from {listed(names)}"
             )
         return found
+
+
+def _is_ragged(cells: pa.Array) -> bool:
+    """Whether these are lists, of which over a tenth lack the commonest length. Fewer are slips."""
+    if not (is_vector(cells) and len(cells)):
+        return False
+    lengths = pc.list_value_length(cells).fill_null(0).to_numpy()
+    return bool(np.bincount(lengths)[1:].max(initial=0) < 0.9 * len(cells))
 
 
 def _are_whole_days(cells: pa.Array) -> bool:

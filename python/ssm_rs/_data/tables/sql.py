@@ -166,7 +166,12 @@ def _postgresql(address: str, options: Options) -> Iterator[pa.RecordBatchReader
         connection.cursor() as cursor,
     ):
         cursor.execute("SET TRANSACTION READ ONLY")
-        relation = _relation(options, lambda: cursor.execute(_TABLES).fetchall())
+
+        def tables() -> Any:
+            cursor.execute(_TABLES)
+            return cursor.fetchall()
+
+        relation = _relation(options, tables)
         schema = cursor.adbc_execute_schema(f"SELECT * FROM {relation}")
         cursor.execute(f"SELECT {', '.join(map(_selected, schema))} FROM {relation}")
         yield cursor.fetch_record_batch()
