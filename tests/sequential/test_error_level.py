@@ -272,16 +272,16 @@ def test_the_command_keeps_its_settings_from_day_to_day(tmp_path):
     assert json.loads(record.read_text())["counts"]["observations"] == expected.observations
 
 
-@pytest.mark.parametrize("spread", [0, 0.25])
+@pytest.mark.parametrize("spread", [0, 0.2])
 def test_sources_that_vary_by_the_day_get_a_warning_that_names_tolerance(spread):
     """No one sequence differs enough from its past to show it."""
     random = np.random.default_rng(0)
-    habits = random.dirichlet(np.ones(20), 8)
+    habits = random.dirichlet(np.ones(20), 30)
 
     def side():
-        days = habits[:, None] * np.exp(spread * random.normal(size=(8, 100, 20)))
+        days = habits[:, None] * np.exp(spread * random.normal(size=(30, 21, 20)))
         bounds = (days / days.sum(2, keepdims=True)).cumsum(2)[:, :, None]
-        return (random.random((8, 100, 200, 1)) > bounds).sum(3).reshape(8, -1)
+        return (random.random((30, 21, 200, 1)) > bounds).sum(3).reshape(30, -1)
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
