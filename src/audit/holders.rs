@@ -1,16 +1,15 @@
 //! An inverted index from each distinct event to the ids that hold it.
 
-use std::hash::Hasher;
 use std::ops::Range;
 
-use hashbrown::hash_table::{Entry, HashTable};
-use rustc_hash::FxHasher;
+use rustc_hash::FxHashMap;
 
-use crate::error::{Result, ensure, ensure_room, filled, reserve};
-use crate::run::{Run, ranges};
+use crate::error::{Result, collected, ensure, filled};
+use crate::model::counting::mix;
+use crate::run::Run;
 
-/// Rows that are numbered between two looks for a cancellation.
-const ROWS_AT_ONCE: usize = 1 << 16;
+/// An event that one id in so many holds gets a bit set, which is quicker to test than its list.
+const COMMON: usize = 256;
 
 /// An id, and how many times it has some event.
 #[derive(Debug, Clone, Copy, Default)]
@@ -26,6 +25,8 @@ pub struct Holders {
     /// Event e is held by `holders[starts[e]..starts[e + 1]]`, in rising order of id.
     starts: Vec<u32>,
     holders: Vec<Holder>,
+    /// For each common event, a bit for every id.
+    bits: FxHashMap<u32, Vec<u64>>,
 }
 
 impl Holders {
@@ -33,9 +34,10 @@ impl Holders {
     pub fn new(spans: &[Range<usize>], columns: &[&[i64]], run: &Run) -> Result<Self> {
         let rows = spans.last().map_or(0, |span| span.end);
         ensure(rows < u32::MAX as usize, "too many events to audit")?;
-        let (mut events, distinct) = numbered(columns, rows, run)?;
+        let mut events = numbered(columns, rows)?;
+        run.check()?;
         // Counts are kept two places late, so that filling the lists leaves their starts behind.
-        let mut starts = filled(0, distinct + 2)?;
+        let mut starts = filled(0, rows + 2)?;
         for span in spans {
             let own = &mut events[span.clone()];
             own.sort_unstable();
@@ -46,7 +48,7 @@ impl Holders {
         for at in 1..starts.len() {
             starts[at] += starts[at - 1];
         }
-        let mut holders = filled(Holder::default(), starts[distinct + 1] as usize)?;
+        let mut holders = filled(Holder::default(), starts[rows + 1] as usize)?;
         for (id, span) in (0..).zip(spans) {
             for equal in events[span.clone()].chunk_by(PartialEq::eq) {
                 let (next, times) = (&mut starts[equal[0] as usize + 1], equal.len() as u32);
@@ -54,10 +56,22 @@ impl Holders {
                 *next += 1;
             }
         }
+        let mut bits = FxHashMap::default();
+        for (event, ends) in (0..).zip(starts[..=rows].windows(2)) {
+            let own = &holders[ends[0] as usize..ends[1] as usize];
+            if own.len() >= spans.len().div_ceil(COMMON).max(64) {
+                let mut words = filled(0, spans.len().div_ceil(64))?;
+                for Holder { id, .. } in own {
+                    words[*id as usize / 64] |= 1 << (id % 64);
+                }
+                bits.insert(event, words);
+            }
+        }
         Ok(Self {
             events,
             starts,
             holders,
+            bits,
         })
     }
 
@@ -74,9 +88,11 @@ impl Holders {
         known.sort_unstable_by_key(|&event| (self.of(event).len(), event));
         let needs = known.chunk_by(PartialEq::eq);
         let rarest = needs.clone().next().map_or(0, <[u32]>::len);
+        let next = known.get(rarest).and_then(|event| self.bits.get(event));
         !self.of(known[0]).iter().any(|rival| {
             let has = |equal: &[u32]| self.times(equal[0], rival.id) >= equal.len();
-            rival.id as usize != id
+            next.is_none_or(|words| words[rival.id as usize / 64] >> (rival.id % 64) & 1 == 1)
+                && rival.id as usize != id
                 && rival.times as usize >= rarest
                 && needs.clone().skip(1).all(has)
         })
@@ -94,36 +110,23 @@ impl Holders {
     }
 }
 
-/// A number for each row, which equal rows share, and how many numbers there are.
-fn numbered(columns: &[&[i64]], rows: usize, run: &Run) -> Result<(Vec<u32>, usize)> {
+/// For each row, the first that equals it. Rows are told apart by a hash of 64 bits.
+///
+/// Sorting stays linear in practice, where a hash table slows down once it outgrows the cache.
+fn numbered(columns: &[&[i64]], rows: usize) -> Result<Vec<u32>> {
     ensure(
         columns.iter().all(|column| column.len() == rows),
         "the offsets of the ids do not fit their events",
     )?;
-    let hash = |&row: &u32| {
-        let mut hasher = FxHasher::default();
-        for column in columns {
-            hasher.write_i64(column[row as usize]);
-        }
-        hasher.finish()
-    };
-    // The table takes five bytes a bucket, and may have over twice as many buckets as rows.
-    ensure_room(12 * rows)?;
-    let (mut firsts, mut events) = (HashTable::with_capacity(rows), Vec::new());
-    reserve(&mut events, rows)?;
-    for piece in ranges(0..rows, ROWS_AT_ONCE) {
-        run.check()?;
-        for row in piece {
-            let is_equal = |&first: &u32| columns.iter().all(|c| c[first as usize] == c[row]);
-            let fresh = firsts.len() as u32;
-            events.push(match firsts.entry(hash(&(row as u32)), is_equal, hash) {
-                Entry::Occupied(first) => events[*first.get() as usize],
-                Entry::Vacant(place) => {
-                    place.insert(row as u32);
-                    fresh
-                }
-            });
+    let hash = |row: u32| (columns.iter()).fold(0, |hash, its| mix(hash, its[row as usize] as u64));
+    let mut firsts = collected(0..rows as u32)?;
+    let mut hashed = collected(firsts.iter().map(|&row| (hash(row), row)))?;
+    hashed.sort_unstable_by_key(|&(hash, _)| hash);
+    for equal in hashed.chunk_by(|a, b| a.0 == b.0).filter(|equal| equal.len() > 1) {
+        let first = equal.iter().fold(u32::MAX, |first, &(_, row)| first.min(row));
+        for &(_, row) in equal {
+            firsts[row as usize] = first;
         }
     }
-    Ok((events, firsts.len()))
+    Ok(firsts)
 }

@@ -60,6 +60,12 @@ def test_a_sample_of_the_sets_is_close_and_the_same_on_any_threads():
     assert counted(data) == counted(data, threads=3)
 
 
+def test_events_that_many_ids_have_are_counted_exactly():
+    people = np.random.default_rng(0).integers(10, size=(200, 5)).tolist()
+    data = ssm.Database.from_sequences(people)
+    assert counted(data) == pytest.approx(brute_force(people), abs=1e-12)
+
+
 def test_a_sample_of_the_ids_is_close():
     # Of every four ids two are twins, and the other two differ from all only by both events.
     firsts = np.arange(80_000)[:, None] // 4 * 3

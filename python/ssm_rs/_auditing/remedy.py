@@ -3,7 +3,7 @@
 Counting the unicity is cheap, and linking is not. So the search starts with every column dropped,
 and adds detail for as long as the unicity allows, first where that raises it least. Only the
 outcome is linked. If too many are re-identified, the columns that carried the links get a lower
-ceiling, and the search starts again. A short bisection then wins back what it can.
+ceiling, and the search starts again. A few more tries then win back what they can.
 """
 
 from __future__ import annotations
@@ -29,8 +29,8 @@ from ssm_rs._scores.recipes import column_weights
 if TYPE_CHECKING:
     import pyarrow as pa
 
-# The steps of the bisection between the ceilings that passed and the last that failed.
-_BISECTIONS = 2
+# So many of the columns whose ceiling was lowered get another try.
+_RETRIED = 3
 
 # The unicity is kept within this part of the limit, so that a count from other draws agrees.
 _MARGIN = 0.95
@@ -93,20 +93,21 @@ def find_remedy(
     def detail(choice: _Choice) -> float:
         return sum(its[at].detail for its, at in zip(forms, choice, strict=True))
 
-    failed = ceilings = tuple(len(its) - 1 for its in forms)
-    with runner.steps("Seeking a remedy", 1 + _BISECTIONS) as step:
+    # For each column that was blamed, the position of the form that it had then.
+    ceilings, failed = tuple(len(its) - 1 for its in forms), dict[int, int]()
+    with runner.steps("Seeking a remedy", 1 + _RETRIED) as step:
         while (share := audited(best := finest(ceilings))[0]) > limit:
             weights = [audited(best)[1].get(field.name, 0) for field in fields]
-            blamed = _blamed(best, weights, 1 - limit / share)
-            failed = tuple(best[c] if c in blamed else at for c, at in enumerate(ceilings))
-            ceilings = tuple(at // 2 if c in blamed else at for c, at in enumerate(failed))
+            for column in _blamed(best, weights, min(1 - limit / share, 0.5)):
+                failed[column] = best[column]
+                ceilings = _with(ceilings, column, best[column] // 2)
         step()
-        for _ in range(_BISECTIONS):
-            middle = tuple((low + high) // 2 for low, high in zip(ceilings, failed, strict=True))
-            if audited(finest(middle))[0] <= limit:
-                ceilings, best = middle, max(best, finest(middle), key=detail)
-            else:
-                failed = middle
+        # Those that were blamed first carried most of the links, and have the least hope.
+        for column in list(failed)[::-1][:_RETRIED]:
+            for at in (len(forms[column]) - 1, (ceilings[column] + failed[column]) // 2):
+                raised = finest(higher := _with(ceilings, column, at))
+                if detail(raised) > detail(best) and audited(raised)[0] <= limit:
+                    ceilings, best = higher, raised
             step()
     if not any(best):
         return None
@@ -143,12 +144,16 @@ def _audited(
     return share, column_weights(result.score) or alike
 
 
-def _blamed(choice: _Choice, weights: list[float], excess: float) -> set[int]:
+def _with(choice: _Choice, column: int, at: int) -> _Choice:
+    return (*choice[:column], at, *choice[column + 1 :])
+
+
+def _blamed(choice: _Choice, weights: list[float], excess: float) -> list[int]:
     """The fewest columns that were not dropped, and have the part `excess` of the `weights`."""
-    blamed = set()
+    blamed = []
     for column in sorted(range(len(choice)), key=lambda column: -weights[column]):
         if choice[column] and excess > 0:
-            blamed.add(column)
+            blamed.append(column)
             excess -= weights[column]
     return blamed
 
@@ -167,7 +172,7 @@ def _finest(
     while queue:
         column = heapq.heappop(queue)[1]
         at = choice[column] + 1
-        finer = (*choice[:column], at, *choice[column + 1 :])
+        finer = _with(choice, column, at)
         if at > ceilings[column] or singled_out(finer) > limit:
             continue
         rise = max(singled_out(finer) - singled_out(choice), _LEAST_RISE * limit)
