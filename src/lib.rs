@@ -19,6 +19,7 @@ pub mod neighbours;
 pub mod profile;
 #[cfg(feature = "python")]
 mod python;
+pub mod resolve;
 pub mod run;
 pub mod score;
 pub mod search;

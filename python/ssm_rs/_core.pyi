@@ -26,7 +26,9 @@ __all__ = [
     "delimited_rows",
     "force_simd_level",
     "gather",
+    "group_duplicates",
     "group_rows",
+    "group_tables",
     "json_cells",
     "json_keys",
     "judge",
@@ -372,6 +374,22 @@ class Search:
     def matrix(self, out: _Reals, control: Control) -> None: ...
     def scorer(self) -> Scorer: ...
 
+def group_duplicates(
+    model: Model,
+    events: object,
+    blocks: _Positions | None,
+    fdr: float,
+    search: str,
+    control: Control,
+) -> tuple[tuple[_Positions, _Reals], bool]: ...
+def group_tables(
+    pairs: _Positions,
+    probabilities: _Reals,
+    sizes: _Positions,
+    tables: _Positions,
+    fdr: float,
+    control: Control,
+) -> tuple[_Positions, _Reals]: ...
 def segments(
     members: _Positions, sizes: _Ints, limit: int | None, config: str
 ) -> list[_Positions]: ...

@@ -122,8 +122,13 @@ fn numbered(columns: &[&[i64]], rows: usize) -> Result<Vec<u32>> {
     let mut firsts = collected(0..rows as u32)?;
     let mut hashed = collected(firsts.iter().map(|&row| (hash(row), row)))?;
     hashed.sort_unstable_by_key(|&(hash, _)| hash);
-    for equal in hashed.chunk_by(|a, b| a.0 == b.0).filter(|equal| equal.len() > 1) {
-        let first = equal.iter().fold(u32::MAX, |first, &(_, row)| first.min(row));
+    for equal in hashed
+        .chunk_by(|a, b| a.0 == b.0)
+        .filter(|equal| equal.len() > 1)
+    {
+        let first = equal
+            .iter()
+            .fold(u32::MAX, |first, &(_, row)| first.min(row));
         for &(_, row) in equal {
             firsts[row as usize] = first;
         }

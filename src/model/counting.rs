@@ -141,7 +141,7 @@ impl Part {
 
 /// Adds a cell to the hash of a token, with the finaliser of SplitMix64 (Steele, Lea and Flood).
 #[inline]
-fn mix(hash: u64, cell: u64) -> u64 {
+pub(crate) fn mix(hash: u64, cell: u64) -> u64 {
     let x = (hash ^ cell).wrapping_add(0x9E37_79B9_7F4A_7C15);
     let x = (x ^ (x >> 30)).wrapping_mul(0xBF58_476D_1CE4_E5B9);
     let x = (x ^ (x >> 27)).wrapping_mul(0x94D0_49BB_1331_11EB);

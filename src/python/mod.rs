@@ -10,6 +10,7 @@ mod ingest;
 mod model;
 mod profile;
 mod profiles;
+mod resolve;
 mod scorer;
 mod search;
 mod sequential;
@@ -101,6 +102,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(ingest::sort_groups, module)?)?;
     module.add_function(wrap_pyfunction!(ingest::stable_hashes, module)?)?;
     module.add_function(wrap_pyfunction!(audit::unicity, module)?)?;
+    module.add_function(wrap_pyfunction!(resolve::group_duplicates, module)?)?;
+    module.add_function(wrap_pyfunction!(resolve::group_tables, module)?)?;
     module.add_class::<sequential::Stream>()?;
     module.add_class::<simulate::Simulator>()?;
     module.add_function(wrap_pyfunction!(simulate::best_set, module)?)?;

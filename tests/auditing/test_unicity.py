@@ -61,7 +61,7 @@ def test_a_sample_of_the_sets_is_close_and_the_same_on_any_threads():
 
 
 def test_events_that_many_ids_have_are_counted_exactly():
-    people = np.random.default_rng(0).integers(10, size=(200, 5)).tolist()
+    people = np.random.default_rng(0).integers(10, size=(200, 4)).tolist()
     data = ssm.Database.from_sequences(people)
     assert counted(data) == pytest.approx(brute_force(people), abs=1e-12)
 

@@ -12,10 +12,7 @@ from logs import purchases
 
 import ssm_rs as ssm
 from ssm_rs._cli import main
-from ssm_rs._linking.duplicates import Edges
-from ssm_rs._linking.grouping import grouped
 from ssm_rs._linking.numbering import numbered
-from ssm_rs._linking.transitivity import with_third_tables
 
 
 def together(entities):
@@ -68,10 +65,23 @@ def test_duplicates_within_one_table(case):
     assert_found(ssm.resolve([table.select(["id", "item"]) if case == "no times" else table]), 50)
 
 
-def test_duplicates_among_histograms():
+@pytest.mark.parametrize("case", ["renewed", "at once", "no times"])
+@pytest.mark.parametrize("ids", [5, 12])
+def test_a_person_with_many_ids_is_one_entity(case, ids):
+    periods = [n * (case == "renewed") for n in range(ids)]
+    copies = [purchases(range(4), periods[n], seed=n, prefix=f"{n} ") for n in range(ids)]
+    others = [purchases(range(4 + n, 200, ids), periods[n]) for n in range(ids)]
+    table = pa.concat_tables(copies + others)
+    table = table.select(["id", "item"]) if case == "no times" else table
+    # Fifteen visits leave some doubt about each id.
+    assert_found(ssm.resolve([table], fdr=0.2), 4 * ids * (ids - 1) // 2, recall=0.75)
+
+
+@pytest.mark.parametrize("total", [200, 10**7])  # One by one, a billion could not be shuffled.
+def test_duplicates_among_histograms(total):
     random = np.random.default_rng(0)
     habits = random.dirichlet(np.full(30, 0.3), 100)
-    counts = random.multinomial(200, np.vstack([habits, habits[:20]]))
+    counts = random.multinomial(total, np.vstack([habits, habits[:20]]))
     ids = [f"{at // 100} {at % 100:04}" for at in range(120)]
     assert_found(ssm.resolve([ssm.Database.from_counts(counts, ids=ids)]), 20)
 
@@ -84,13 +94,14 @@ def test_three_ids_of_one_source_and_a_second_table():
 
 
 @pytest.mark.parametrize("timed", [True, False])
-def test_neighbours_are_no_duplicates(timed):
-    """Many ids share their home store with just one other, and so stand out together."""
+@pytest.mark.parametrize("stores", [400, 60])
+def test_neighbours_are_no_duplicates(timed, stores):
+    """Many ids share their home store with just a few others, and so stand out together."""
     table = pa.concat_tables([purchases(range(150)), purchases(range(150, 300), 1)])
     random = np.random.default_rng(0)
-    homes = random.integers(400, size=300)[np.array(table["id"].to_pylist(), int)]
-    stores = np.where(random.random(len(table)) < 0.7, homes, random.integers(400, size=len(table)))
-    table = table.append_column("store", [[f"store {store}" for store in stores]])
+    homes = random.integers(stores, size=300)[np.array(table["id"].to_pylist(), int)]
+    seen = np.where(random.random(len(table)) < 0.7, homes, random.integers(400, size=len(table)))
+    table = table.append_column("store", [[f"store {store}" for store in seen]])
     assert len(together(ssm.resolve([table if timed else table.drop_columns("time")]))) <= 1
 
 
@@ -113,33 +124,30 @@ def test_duplicates_stay_inside_blocks():
     assert not any(second.startswith("again 000") for _, second in together(entities))
 
 
-@pytest.mark.parametrize(("size", "expected"), [(3, [0, 0, 2]), (4, [0, 0, 2, 2])])
-def test_one_link_chains_no_groups(size, expected):
-    chain = np.arange(size - 1)
-    edges = Edges(chain, chain + 1, np.array([1, 0.99, 1])[: size - 1], True)
-    assert grouped(edges, 0.5, np.ones(size, int)).tolist() == expected
+@pytest.mark.parametrize("form", ["result", "csv", "xlsx"])
+def test_the_number_of_an_entity_that_left_is_never_given_again(form, tmp_path):
+    previous, numbers = None, {}
+    for ids in ("abc", "ab", "ab", "abd"):
+        tables = [{id_: id_ * 9 for id_ in ids}]
+        previous = ssm.resolve(tables, within=False, previous=previous)
+        numbers |= zip(ids, previous.to_arrow()["entity"].to_pylist(), strict=True)
+        if form != "result":
+            previous.write(previous := tmp_path / f"entities.{form}")
+    assert numbers == {"a": 1, "b": 2, "c": 3, "d": 4}
 
 
-def test_a_third_table_speaks_for_and_against_links():
-    # Ids i, 50 + i and 100 + i are partners, but 0's link to the third table is doubtful, and 1's
-    # link goes astray.
-    own = np.arange(40)
-    first, second = (
-        np.concatenate([own, own, own + 50]),
-        np.concatenate([own + 50, *[own + 100] * 2]),
-    )
-    chances, tables = np.full(120, 0.95), np.arange(3).repeat(50)
-    chances[40:42], second[41] = 0.6, 145
-    judged = with_third_tables(Edges(first, second, chances, True), tables).probabilities
-    assert judged[41] < 0.5 < 0.9 < judged[40]
-    silent = Edges(first[:80], second[:80], chances[:80], True)
-    assert with_third_tables(silent, tables).probabilities[2:40] == pytest.approx(0.95, abs=0.01)
+def test_many_tables_of_the_same_sources():
+    random = np.random.default_rng(0)
+    habits, ids = random.dirichlet(np.full(40, 0.2), 15), [f"{at:04}" for at in range(15)]
+    tables = [ssm.Database.from_counts(random.multinomial(200, habits), ids=ids) for _ in range(20)]
+    assert_found(ssm.resolve(tables, score="js"), 15 * 190, recall=0.95)
 
 
 def test_merges_and_splits_follow_the_larger_part():
     earlier = {"t": {"a": 7, "b": 7, "c": 7, "d": 3, "e": 5, "f": 5, "g": 2, "h": 1, "gone": 9}}
     groups = np.array([0, 1, 1, 3, 3, 3, 6, 6, 8])
-    assert numbered(groups, ["t"], ["abcdefghi"], earlier).tolist() == [10, 7, 7, 5, 5, 5, 1, 1, 11]
+    expected = [10, 7, 7, 5, 5, 5, 1, 1, 11]
+    assert numbered(groups, ["t"], ["abcdefghi"], earlier, 9).tolist() == expected
 
 
 @pytest.mark.parametrize("form", ["result", "csv", "parquet", "xlsx"])

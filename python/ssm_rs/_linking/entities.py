@@ -27,6 +27,7 @@ class Entities(Versioned):
     _entities: Integers
     _probabilities: Floats
     _exact: bool
+    _last: int | None = None  # with `previous`, the highest number that any run has given
 
     def __init__(self) -> None:
         raise TypeError("Entities come from ssm_rs.resolve")
@@ -44,6 +45,7 @@ class Entities(Versioned):
 
         `probability` is the chance that the id belongs with the others of its entity, and is 1 for
         an id that is alone. Ids keep their type, unless they are of mixed types and become text.
+        After a run with `previous`, `last_entity` holds the highest number given so far.
         """
         import pyarrow as pa
 
@@ -51,12 +53,14 @@ class Entities(Versioned):
 
         owners = np.arange(len(self._ids)).repeat(list(map(len, self._ids)))
         ids = [id_ for each in self._ids for id_ in each]
+        last = {} if self._last is None else {"last_entity": np.full(len(ids), self._last)}
         return pa.table(
             {
                 "source": id_column(self._sources, owners),
                 "id": id_column(ids, np.arange(len(ids))),
                 "entity": self._entities,
                 "probability": self._probabilities,
+                **last,
             }
         )
 
@@ -91,11 +95,21 @@ def headline(entities: Integers, tables: int, exact: bool) -> str:
 
 
 def entities_of(
-    sources: list[Any], ids: list[list[Any]], entities: Integers, probabilities: Floats, exact: bool
+    sources: list[Any],
+    ids: list[list[Any]],
+    entities: Integers,
+    probabilities: Floats,
+    exact: bool,
+    last: int | None,
 ) -> Entities:
     """The result with these `ids` for each source, and an entity and a probability for each id."""
     result = object.__new__(Entities)
     vars(result).update(
-        _sources=sources, _ids=ids, _entities=entities, _probabilities=probabilities, _exact=exact
+        _sources=sources,
+        _ids=ids,
+        _entities=entities,
+        _probabilities=probabilities,
+        _exact=exact,
+        _last=last,
     )
     return result

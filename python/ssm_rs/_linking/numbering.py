@@ -17,22 +17,27 @@ from ssm_rs._data.symbols import listed, shown
 Earlier = dict[str, dict[Any, int]]
 
 
-def read_earlier(previous: Any, sources: Sequence[Any]) -> Earlier:
-    """The numbers in the table or file of an earlier result, under the names of these `sources`."""
+def read_earlier(previous: Any, sources: Sequence[Any]) -> tuple[Earlier, int]:
+    """The numbers in the table or file of an earlier result, and the highest that was ever given.
+
+    They come under the names of these `sources`.
+    """
     from ssm_rs._data.side_tables import named_columns  # loads PyArrow
 
-    columns = named_columns(previous, "source", "id", "entity")
+    columns = named_columns(previous, "source", "id", "entity", "last_entity")
+    given = set(columns.pop("last_entity", ())) - {None}
     if len(columns) < 3:
         raise InputError(
             "previous needs the columns source, id and entity, as an earlier result has them"
         )
     earlier: Earlier = {}
     for source, id_, entity in zip(*columns.values(), strict=True):
-        if not (text := str(id_key(entity))).isdecimal() or len(text) > 18:
-            raise InputError(f"previous has the entity {shown(entity)}, which is no whole number")
         if source is None or id_ is None:
-            raise InputError(f"previous has the entity {text} without a source or an id. Remove it")
-        earlier.setdefault(str(source), {})[id_] = int(text)
+            raise InputError(
+                f"previous has the entity {_number(entity)} without a source or an id. Remove it"
+            )
+        earlier.setdefault(str(source), {})[id_] = _number(entity)
+    last = max(map(_number, given.union(columns["entity"])), default=0)
     names = list(map(str, sources))
     if earlier and earlier.keys().isdisjoint(names):
         if len(earlier) != len(names):
@@ -41,17 +46,27 @@ def read_earlier(previous: Any, sources: Sequence[Any]) -> Earlier:
                 "Give the tables the same names as before"
             )
         warn(f"the sources {listed(list(earlier))} of previous are taken to be {listed(names)}")
-        return dict(zip(names, earlier.values(), strict=True))
-    return earlier
+        earlier = dict(zip(names, earlier.values(), strict=True))
+    return earlier, last
+
+
+def _number(entity: object) -> int:
+    if not (text := str(id_key(entity))).isdecimal() or len(text) > 18:
+        raise InputError(f"previous has the entity {shown(entity)}, which is no whole number")
+    return int(text)
 
 
 def numbered(
-    groups: Integers, sources: Sequence[Any], ids: Sequence[Sequence[Any]], earlier: Earlier
+    groups: Integers,
+    sources: Sequence[Any],
+    ids: Sequence[Sequence[Any]],
+    earlier: Earlier,
+    last: int,
 ) -> Integers:
     """Each id's entity, given its group.
 
     Earlier numbers are handed out in the order of how many ids they share with a group, most first,
-    and then the lower number and the earlier group first. The other groups get new numbers.
+    and then the lower number and the earlier group first. The other groups follow `last`.
     """
     before: list[int | None] = []
     for source, its_ids in zip(sources, ids, strict=True):
@@ -65,6 +80,5 @@ def numbered(
         if numbers[group] < 0 and number not in taken:
             numbers[group] = number
             taken.add(number)
-    start = 1 + max((max(each.values()) for each in earlier.values()), default=0)
-    numbers[numbers < 0] = start + np.arange(np.count_nonzero(numbers < 0))
+    numbers[numbers < 0] = last + 1 + np.arange(np.count_nonzero(numbers < 0))
     return numbers[groups]

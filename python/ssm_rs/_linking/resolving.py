@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ssm_rs import _core
 from ssm_rs._base.errors import InputError
 from ssm_rs._base.runner import Progress, Runner
 from ssm_rs._data.align import naming
@@ -17,12 +18,10 @@ from ssm_rs._data.database import Database, contents, from_events
 from ssm_rs._data.events import NO_TIME
 from ssm_rs._data.ragged import offsets_of
 from ssm_rs._data.symbols import number_objects, shown
-from ssm_rs._linking.duplicates import Edges, duplicates
+from ssm_rs._engine.settings import search_config
 from ssm_rs._linking.entities import Entities, entities_of
-from ssm_rs._linking.grouping import grouped, support
 from ssm_rs._linking.inputs import as_database, checked_fdr
 from ssm_rs._linking.numbering import numbered, read_earlier
-from ssm_rs._linking.transitivity import with_third_tables
 from ssm_rs._matching.calls import DEFAULT_FDR, prepare
 from ssm_rs._matching.fitting import fit
 from ssm_rs._matching.inputs import opened
@@ -68,7 +67,7 @@ def resolve(
         raise InputError('duplicates within a table need score="auto" or a Model')
     if isinstance(previous, Entities):
         previous = previous.to_arrow()
-    earlier = {} if previous is None else read_earlier(previous, list(named))
+    earlier, last = ({}, 0) if previous is None else read_earlier(previous, list(named))
 
     # Duplicates are pooled first, so that between tables the links are one to one.
     pooled: dict[Any, Database] = {}
@@ -85,13 +84,11 @@ def resolve(
         chances.append(sure)
         pooled[name] = _pooled(database, own) if len(named) > 1 else database
     items = np.concatenate(members)
-    edges, sizes = _across(pooled, score, runner), np.bincount(items)
-    owners = np.arange(len(named)).repeat([len(np.unique(each)) for each in members])
-    edges = with_third_tables(edges, owners)
-    groups = grouped(edges, level, sizes, owners)
-    entities = numbered(groups[items], list(named), ids, earlier)
-    probabilities = np.concatenate(chances) * support(edges, groups)[items]
-    return entities_of(list(named), ids, entities, probabilities, is_exact and edges.exact)
+    groups, support, complete = _across(pooled, np.bincount(items), score, level, runner)
+    entities = numbered(groups[items], list(named), ids, earlier, last)
+    probabilities = np.concatenate(chances) * support[items]
+    highest = None if previous is None else max(last, int(entities.max()))
+    return entities_of(list(named), ids, entities, probabilities, is_exact and complete, highest)
 
 
 def _within(
@@ -100,11 +97,13 @@ def _within(
     """Each id's group of duplicates, from 0, its probability, and whether the search was exact."""
     model = as_model(score) or fit(database, threads=runner.threads, progress=runner.progress)
     held, parameters = contents(database), parameters_of(model)
-    events = parameters.conformed(held.events)
-    blocks = None if held.blocks is None else number_objects(held.blocks)[0].astype(np.int64)
-    edges = duplicates(events, blocks, parameters, runner)
-    groups = grouped(edges, fdr, np.ones(len(held), np.int64))
-    return np.unique(groups, return_inverse=True)[1], support(edges, groups), edges.exact
+    events = parameters.for_core(parameters.conformed(held.events))
+    blocks = None if held.blocks is None else number_objects(held.blocks)[0].astype(np.uint32)
+    with runner.stage("Seeking duplicates") as control:
+        (groups, support), exact = _core.group_duplicates(
+            parameters.core, events, blocks, fdr, search_config(runner.exact), control
+        )
+    return groups.astype(np.int64), support, exact
 
 
 def _pooled(database: Database, groups: Integers) -> Database:
@@ -123,18 +122,31 @@ def _pooled(database: Database, groups: Integers) -> Database:
     return from_events(range(count), events, blocks)
 
 
-def _across(tables: dict[Any, Database], score: object, runner: Runner) -> Edges:
-    """The candidate links of `match` between every two tables, whose ids are numbered in turn."""
-    starts = dict(zip(tables, offsets_of(list(map(len, tables.values()))), strict=False))
-    none = np.zeros(0, np.int64)
-    first, second, chances, exact = [none], [none], [np.zeros(0)], True
+def _across(
+    tables: dict[Any, Database], sizes: Integers, score: object, fdr: float, runner: Runner
+) -> tuple[Integers, Floats, bool]:
+    """As `_within`, for the sequences of all tables in turn, which stand for `sizes` ids."""
+    if len(tables) == 1:
+        return np.arange(len(sizes)), np.ones(len(sizes)), True
+    counts = list(map(len, tables.values()))
+    starts = dict(zip(tables, offsets_of(counts), strict=False))
+    pairs, chances, exact = [], [], True
     for left, right in itertools.combinations(tables, 2):
         with naming(f"tables {shown(left)} and {shown(right)}"):
             sides, chosen = prepare(tables[left], tables[right], score, runner)
             comparison = compare(chosen, sides, runner)
             judged = comparison.assess(chosen, runner)
-        first.append(starts[left] + judged.left)
-        second.append(starts[right] + judged.right)
+        pairs.append(np.column_stack([starts[left] + judged.left, starts[right] + judged.right]))
         chances.append(judged.probabilities)
         exact &= comparison.candidate_recall is None
-    return Edges(np.concatenate(first), np.concatenate(second), np.concatenate(chances), exact)
+    ends, owners = np.concatenate(pairs), np.arange(len(counts), dtype=np.uint32).repeat(counts)
+    with runner.stage("Grouping") as control:
+        groups, support = _core.group_tables(
+            ends.astype(np.uint32),
+            np.concatenate(chances),
+            sizes.astype(np.uint32),
+            owners,
+            fdr,
+            control,
+        )
+    return groups.astype(np.int64), support, exact
