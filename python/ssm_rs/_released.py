@@ -15,6 +15,7 @@ from typing import Any
 # a target with no module is a public name.
 MOVED: dict[str, dict[str, str]] = {
     "_audit": {"Band": "_auditing.exposure:Band", "audit": ":audit"},
+    "_engine.jobs": {"_checked": "_cluster.jobs:_checked"},
     "_errors": {
         "MissingExtraError": "_base.errors:MissingExtraError",
         "NoRowsError": "_base.errors:NoRowsError",

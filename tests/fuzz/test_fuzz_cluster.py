@@ -6,7 +6,7 @@ from distributed import Client, LocalCluster
 from fuzzing import fuzz, mutated
 
 import ssm_rs as ssm
-from ssm_rs._engine import cluster
+from ssm_rs._cluster import named as cluster
 
 
 @pytest.fixture(scope="module")

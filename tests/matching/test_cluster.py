@@ -1,6 +1,7 @@
 """A real Dask cluster on loopback gives the local answers, whatever happens to its workers."""
 
 import os
+import pickle
 import signal
 import threading
 import time
@@ -14,10 +15,10 @@ from matching_cases import problem
 
 import ssm_rs as ssm
 from ssm_rs._cluster import bands as _bands
+from ssm_rs._cluster import jobs as _jobs
+from ssm_rs._cluster import named as _cluster
 from ssm_rs._cluster import shards as _shards
-from ssm_rs._engine import cluster as _cluster
-from ssm_rs._engine import jobs as _jobs
-from ssm_rs._engine import workers as _workers
+from ssm_rs._cluster import workers as _workers
 from ssm_rs._engine.settings import SEARCH
 
 
@@ -110,7 +111,9 @@ def test_each_profile_is_shipped_once(client, model, monkeypatch):
         client, "scatter", lambda data, **o: shipped.extend(data) or scatter(data, **o)
     )
     ssm.match(*shoppers(90), score=model, client=client)
-    assert sum(len(shard.profiles) for shard in shipped) == 81 + 90
+    shards = [data for data in shipped if isinstance(data, _shards.Shard)]
+    assert len(shipped) == len(shards) + 1  # the model
+    assert sum(len(shard.profiles) for shard in shards) == 81 + 90
     assert eventually(lambda: not client.cluster.scheduler.tasks)
 
 
@@ -247,4 +250,11 @@ def test_a_cluster_without_workers_is_refused():
         Client(cluster, set_as_default=False) as client,
         pytest.raises(ssm.InputError, match="has no workers"),
     ):
+        ssm.nearest(*crowded(3), score="js", client=client)
+
+
+def test_a_worker_of_another_release_says_so(client, monkeypatch):
+    assert pickle.dumps(_jobs._checked, 0).startswith(b"cssm_rs._engine.jobs\n_checked\n")
+    monkeypatch.setattr(ssm._core, "__version__", "9.9")
+    with pytest.raises(ssm.InputError, match=r"and the client 9\.9\. Install one version"):
         ssm.nearest(*crowded(3), score="js", client=client)

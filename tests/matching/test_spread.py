@@ -19,14 +19,15 @@ from distributed import Client, Event, get_client
 
 import ssm_rs as ssm
 from ssm_rs._cli import main
+from ssm_rs._cluster import bands as _bands
+from ssm_rs._cluster import jobs as _jobs
+from ssm_rs._cluster import residents as _residents
+from ssm_rs._cluster import workers as _workers
+from ssm_rs._cluster.spread import reading as _reading
+from ssm_rs._cluster.spread import sources as _sources
 from ssm_rs._data import unread as _unread
 from ssm_rs._data.tables import decoding as _decoding
-from ssm_rs._engine import jobs as _jobs
-from ssm_rs._engine import residents as _residents
-from ssm_rs._engine import workers as _workers
 from ssm_rs._engine.settings import FIT, SEARCH
-from ssm_rs._engine.spread import reading as _reading
-from ssm_rs._engine.spread import sources as _sources
 
 
 @pytest.fixture(scope="module")
@@ -123,6 +124,7 @@ def test_folders_give_the_local_model_and_links(client, tmp_path, form, monkeypa
 def test_dask_frames_give_the_local_links(client, model, no_local_reading, monkeypatch):
     monkeypatch.setitem(SEARCH, "exact_pairs", 5)
     monkeypatch.setitem(SEARCH, "segment_bytes", 2**16)
+    monkeypatch.setattr(_bands, "_BAND_BYTES", 2**16)
     monkeypatch.setattr(_residents, "_SHARE_OF_MEMORY", 0)
     frames = logs()
     left, right = (dd.from_pandas(frame, npartitions=4) for frame in frames)

@@ -21,8 +21,9 @@ from ssm_rs._cli.running import (
     threads_option,
 )
 from ssm_rs._cli.terminal import busy
-from ssm_rs._matching.inputs import cluster_opener
+from ssm_rs._cluster.inputs import cluster_opener
 from ssm_rs._results.matches import Matches
+from ssm_rs._scores.recipes import is_model
 
 
 def linking_options(default_score: str | None) -> Callable[[Command], Command]:
@@ -67,7 +68,7 @@ def link(call: Callable[..., Matches], options: Mapping[str, Any], **arguments: 
                 keep_order=False,
                 score_kind=score_kind(options),
                 score=score,
-                opener=cluster_opener(score, reading),
+                opener=cluster_opener(reading, for_model=is_model(score)),
             )
         matches = call(left, right, score=score, **arguments, **running)
     emit(matches, options)

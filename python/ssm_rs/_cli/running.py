@@ -9,8 +9,8 @@ from typing import Any
 
 import click
 
-from ssm_rs._base.errors import InputError, import_extra
 from ssm_rs._cli.terminal import wants_progress
+from ssm_rs._cluster.inputs import connect
 from ssm_rs._data.arrays import Kind
 from ssm_rs._scores.model.model import Model
 from ssm_rs._scores.named import GJS, MMD
@@ -18,7 +18,6 @@ from ssm_rs._scores.named import GJS, MMD
 Command = Callable[..., None]
 
 _KINDS: dict[str, Kind] = {"gjs": "discrete", "js": "discrete", "mmd": "continuous"}
-_CONNECT_SECONDS = 10
 
 
 class Number(click.types.FloatParamType):
@@ -144,21 +143,5 @@ def _score_name(options: Mapping[str, Any]) -> str | None:
 @contextlib.contextmanager
 def resources(options: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     """Yield the `threads`, `progress` and `client` arguments of a long call."""
-    with _connect(options["scheduler"]) as client:
+    with connect(options["scheduler"]) as client:
         yield {"threads": options["threads"], "progress": wants_progress(), "client": client}
-
-
-def _connect(address: str | None) -> contextlib.AbstractContextManager[Any]:
-    if address is None:
-        return contextlib.nullcontext()
-    distributed = import_extra("distributed", "dask", "--scheduler")
-    remedy = "give the address that 'dask scheduler' printed, in the form tcp://HOST:PORT"
-    if not address.strip():
-        raise InputError(f"--scheduler is empty: {remedy}")
-    try:
-        client: contextlib.AbstractContextManager[Any] = distributed.Client(
-            address, timeout=_CONNECT_SECONDS, set_as_default=False
-        )
-    except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(f"no Dask scheduler answers at {address!r} ({error}): {remedy}") from error
-    return client

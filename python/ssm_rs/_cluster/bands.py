@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from ssm_rs import _core
 from ssm_rs._data.arrays import Integers
 
-# Sequences that need no common index are searched in bands of about so many bytes.
+# Sequences that need no common index are searched in bands of about so many bytes. It must not
+# exceed the search's `segment_bytes`, or a band would hold two segments of one block.
 _BAND_BYTES = 2**26
 
 

@@ -16,11 +16,11 @@ from ssm_rs._base.runner import Runner
 from ssm_rs._cluster import band as on_worker
 from ssm_rs._cluster.band import Lists
 from ssm_rs._cluster.bands import bands
+from ssm_rs._cluster.jobs import Job, jobs_of
+from ssm_rs._cluster.residents import Affinity, Line, Resident, Residents
 from ssm_rs._cluster.shards import SentModel, Shards
 from ssm_rs._data.arrays import Integers
 from ssm_rs._data.events import Log
-from ssm_rs._engine.jobs import Job, jobs_of
-from ssm_rs._engine.residents import Affinity, Line, Resident, Residents
 from ssm_rs._engine.settings import search_config
 
 # Building a band takes about as long as searching it for this share of its number of sequences.

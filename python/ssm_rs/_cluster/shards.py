@@ -11,12 +11,12 @@ import numpy as np
 
 from ssm_rs import _core
 from ssm_rs._base.runner import Runner
+from ssm_rs._cluster.jobs import Held, jobs_of
+from ssm_rs._cluster.spread.log import Placement, SpreadLog
 from ssm_rs._data.arrays import Integers
 from ssm_rs._data.core_events import core_events
 from ssm_rs._data.events import Events, Log
 from ssm_rs._data.ragged import contiguous, narrowed, offsets_of
-from ssm_rs._engine.jobs import Held, jobs_of
-from ssm_rs._engine.spread.log import Placement, SpreadLog
 
 # A job takes at most so many sequences, or about so many bytes of their profiles.
 _JOB_SEQUENCES, _JOB_BYTES = 2**13, 2**25

@@ -1,1 +1,1 @@
-"""Which pairs are closest, computed here or on a cluster."""
+"""Which pairs are closest?"""

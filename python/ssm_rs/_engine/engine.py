@@ -86,7 +86,7 @@ Scoring = Divergence | Kernel | Product
 
 
 class Workers(Protocol):
-    """Other processes that answer the jobs of a search. `cluster.Cluster` is the one there is."""
+    """Other processes that answer the jobs of a search. `_cluster/named.py` has the one kind."""
 
     shards: list[int]
     bands: list[int]

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import importlib.util
 import os
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,16 +10,15 @@ import numpy as np
 from ssm_rs._base.checks import checked_path
 from ssm_rs._base.errors import InputError, warn
 from ssm_rs._base.runner import Runner
+from ssm_rs._cluster.inputs import cluster_opener, computed
 from ssm_rs._data.align import Sides, align, naming
 from ssm_rs._data.arrays import Integers, Kind
-from ssm_rs._data.database import Database, unread
+from ssm_rs._data.database import Database
 from ssm_rs._data.id_pairs import read_pairs
 from ssm_rs._data.ids import IdIndex
 from ssm_rs._data.options import Options
 from ssm_rs._data.read import read_table
 from ssm_rs._data.symbols import shown
-from ssm_rs._data.unread import is_dask_frame
-from ssm_rs._engine.jobs import jobs_of
 from ssm_rs._scores.recipes import expected_columns, is_model, recipe_for
 from ssm_rs._scores.score import kind_needed
 from ssm_rs._scores.trust.known import Known, Positions, pair_keys
@@ -37,37 +34,15 @@ def opened(
     return given
 
 
-def cluster_opener(score: object, runner: Runner) -> Callable[[str, Options], Any] | None:
-    """What opens a file in place of `open_source`, if the call's workers may read it."""
-    if runner.client is None:
-        return None
-    jobs = jobs_of(runner)
-    # Dask's shuffle needs pandas, which the `dask` extra of the first releases did not bring.
-    if not (is_model(score) and importlib.util.find_spec("pandas")):
-        return None
-
-    def opener(path: str, options: Options) -> Any:
-        from ssm_rs._engine.spread.sources import open_on_cluster  # loads Dask's frames
-
-        return open_on_cluster(path, options, jobs)
-
-    return opener
-
-
 def placed(given: Any, score: object, runner: Runner) -> Any:
     """As `opened`. But under a model, the workers of any cluster read what they can reach."""
-    opener = cluster_opener(score, runner)
+    opener = cluster_opener(runner, for_model=is_model(score))
     if opener and isinstance(given, str | os.PathLike):
         options = Options(threads=runner.threads, expected=expected_columns(score))
         with opener(checked_path(given), options) as source:
             return source.load(None)
     given = opened(given, kind_needed(recipe_for(score)), runner.threads, score)
-    table = unread(given) if isinstance(given, Database) else None
-    if runner.client is None or table is None or table.log or not is_dask_frame(table.source):
-        return given
-    from ssm_rs._engine.spread.sources import collected_frame, spread_frame
-
-    return (spread_frame if is_model(score) else collected_frame)(table, jobs_of(runner))
+    return computed(given, runner, for_model=is_model(score))
 
 
 def sides_of(left: Any, right: Any, score: object, runner: Runner) -> Sides:

@@ -22,11 +22,11 @@ import numpy as np
 from ssm_rs._base.errors import InputError
 from ssm_rs._base.pickles import Versioned
 from ssm_rs._base.runner import Runner
+from ssm_rs._cluster.jobs import jobs_of
+from ssm_rs._cluster.named import Cluster
 from ssm_rs._data.align import Sides
 from ssm_rs._data.arrays import Floats, Integers, Kind
-from ssm_rs._engine.cluster import Cluster
 from ssm_rs._engine.engine import Engine
-from ssm_rs._engine.jobs import jobs_of
 from ssm_rs._scores.evidence import ColumnView, EvidenceTable
 from ssm_rs._scores.neighbourhood import EngineNeighbourhood
 from ssm_rs._scores.trust.assessment import Assessment, assess

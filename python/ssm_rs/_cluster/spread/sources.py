@@ -10,6 +10,8 @@ from dataclasses import replace
 
 from ssm_rs._base.addresses import is_address, without_password
 from ssm_rs._base.errors import InputError, collected_warnings, logger
+from ssm_rs._cluster.jobs import JobLoop
+from ssm_rs._cluster.spread.reading import collected, spread
 from ssm_rs._data import saved
 from ssm_rs._data.arrays import Kind
 from ssm_rs._data.contents import Contents
@@ -19,8 +21,6 @@ from ssm_rs._data.source import Source, about, open_source
 from ssm_rs._data.tables.files import find_parts, is_pattern
 from ssm_rs._data.tables.sql import engine_of
 from ssm_rs._data.unread import Unread
-from ssm_rs._engine.jobs import JobLoop
-from ssm_rs._engine.spread.reading import collected, spread
 
 # A table of up to so many cells is read here too, so that its result outlives its files.
 _KEPT_CELLS = 2**21

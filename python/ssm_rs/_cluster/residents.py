@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ssm_rs._engine.jobs import Job
-from ssm_rs._engine.workers import Worker
+from ssm_rs._cluster.jobs import Job
+from ssm_rs._cluster.workers import Worker
 
 # A worker keeps several residents only while they take less than this share of its memory.
 _SHARE_OF_MEMORY = 0.4

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from ssm_rs._base.errors import InputError
+from ssm_rs._cluster.jobs import Held, JobLoop
 from ssm_rs._data.arrays import Integers, Unsigned
 from ssm_rs._data.concatenation import concatenated
 from ssm_rs._data.events import Events
 from ssm_rs._data.ragged import narrowed, offsets_of
-from ssm_rs._engine.jobs import Held, JobLoop
 
 Change = Callable[[Events], Events]
 

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from ssm_rs import _core
+from ssm_rs._cluster.jobs import InTurn, Job, JobLoop
 from ssm_rs._data.arrays import Histograms, Samples
 from ssm_rs._engine.engine import Kernel, Scoring, Vectors
-from ssm_rs._engine.jobs import InTurn, Job, JobLoop
 
 Shard = Histograms | Samples | Vectors
 # A shard of rows, the first shard of columns and the one past their last, and the core's query.

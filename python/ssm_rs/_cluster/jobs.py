@@ -18,7 +18,7 @@ from typing import Any, Protocol
 from ssm_rs import _core
 from ssm_rs._base.errors import InputError, import_extra, logger
 from ssm_rs._base.runner import Runner
-from ssm_rs._engine.workers import Worker, Workers
+from ssm_rs._cluster.workers import Worker, Workers
 
 _ATTEMPTS = 5
 _POLL_SECONDS = 0.1
@@ -337,10 +337,14 @@ def _is_loss(error: BaseException) -> bool:
 
 
 def _checked(version: str, function: Callable[..., Any], *arguments: Any) -> Any:
-    """One job, on a worker that has the client's version. Every release has this function here."""
+    """One job, on a worker that has the client's version."""
     if version != _core.__version__:
         raise InputError(
             f"a Dask worker has ssm-rs {_core.__version__} and the client {version}. "
             "Install one version everywhere"
         )
     return function(*arguments)
+
+
+# A worker of any release finds it under this name. `_released.py` points that here.
+_checked.__module__ = "ssm_rs._engine.jobs"

@@ -16,6 +16,10 @@ from dask.delayed import delayed
 
 from ssm_rs._base.errors import InputError, collected_warnings
 from ssm_rs._base.limits import MAX_SEQUENCES, check_limit
+from ssm_rs._cluster.jobs import Held, JobLoop
+from ssm_rs._cluster.spread import shares, shuffle
+from ssm_rs._cluster.spread.log import Placement, Share, SpreadLog
+from ssm_rs._cluster.spread.shares import Findings
 from ssm_rs._data.concatenation import concatenated
 from ssm_rs._data.contents import Contents
 from ssm_rs._data.events import Events
@@ -25,10 +29,6 @@ from ssm_rs._data.tables.columnar import PandasFrame
 from ssm_rs._data.tables.formats import open_table
 from ssm_rs._data.tables.table import BATCH_ROWS, Batch, Table
 from ssm_rs._data.unread import Unread, is_dask_frame
-from ssm_rs._engine.jobs import Held, JobLoop
-from ssm_rs._engine.spread import shares, shuffle
-from ssm_rs._engine.spread.log import Placement, Share, SpreadLog
-from ssm_rs._engine.spread.shares import Findings
 
 # A task reads about so many bytes of cells, and a share has as many. Working on them takes several
 # times that, so it is no more than this part of the memory that a worker has for each thread.
