@@ -66,7 +66,7 @@ pub fn duplicates(
     let judged = |circles| {
         let mut found = candidates(&lists, rivals, circles, config)?;
         found.retain(|pair| blocks[pair.ends[0] as usize] == blocks[pair.ends[1] as usize]);
-        probabilities(events, &found, model, config, run)
+        probabilities(events, &found, circles, model, config, run)
     };
     // Strangers form circles far more rarely than pairs, so each kind is judged among its own.
     let (mut edges, circles) = (judged(false)?, judged(true)?);
@@ -90,6 +90,7 @@ pub fn duplicates(
 fn probabilities(
     events: &Events,
     found: &[Candidate],
+    circles: bool,
     model: &Model,
     config: &ResolveConfig,
     run: &Run,
@@ -100,7 +101,7 @@ fn probabilities(
     let pairs = collected(tested.iter().map(|&at| found[at].ends))?;
     for (at, alike) in tested
         .into_iter()
-        .zip(homogeneous(events, &pairs, model, config, run)?)
+        .zip(homogeneous(events, &pairs, circles, model, config, run)?)
     {
         chances[at] = chances[at].max(standing_out[at] * alike);
     }

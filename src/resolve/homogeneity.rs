@@ -25,9 +25,12 @@ const DEALT_SINGLY: f64 = 64.0;
 const TINY: f64 = 1e-6;
 
 /// The probability that each pair has one source, by how far it falls short of its shuffles.
+///
+/// `circles` says whether the pairs lie among ids that stand out together.
 pub fn homogeneous(
     events: &Events,
     pairs: &[[u32; 2]],
+    circles: bool,
     model: &Model,
     config: &ResolveConfig,
     run: &Run,
@@ -82,7 +85,7 @@ pub fn homogeneous(
     let variance = |own: f64| (own + pooled) / 2.0 * (1.0 + 1.0 / config.shuffles as f64) + TINY;
     let shortfalls = gaps.iter().map(|&(gap, own)| gap / variance(own).sqrt());
     let likelihoods = likelihoods(shortfalls.zip(tests.iter().map(|test| test.1)), config)?;
-    of_one_source(likelihoods, pairs, events.ids(), config)
+    of_one_source(likelihoods, pairs, events.ids(), circles, config)
 }
 
 /// The mean and the sample variance.
@@ -251,12 +254,13 @@ fn likelihoods(
 
 /// The posterior of no difference, in a mixture of the differences that is fitted to all pairs.
 ///
-/// One pair says little. But the pairs of an id tend to be all siblings or all look-alikes, so in a
-/// pair's prior the mixture counts as one pair, beside the other pairs of its two ends.
+/// One pair says little. But in `circles` the pairs of an id tend to be all siblings or all
+/// look-alikes, so there a pair's prior counts the mixture as one pair, beside the others of its ends.
 fn of_one_source(
     likelihoods: Vec<f64>,
     pairs: &[[u32; 2]],
     ids: usize,
+    circles: bool,
     config: &ResolveConfig,
 ) -> Result<Vec<f64>> {
     // The mixture's own prior is worth one pair, with even odds of one source.
@@ -276,7 +280,8 @@ fn of_one_source(
             for (at, own) in posterior.iter_mut().enumerate() {
                 by_id[a + at] -= *own;
                 by_id[b + at] -= *own;
-                *own = likelihood[at] * (mixture[at] + (by_id[a + at] + by_id[b + at]).max(0.0));
+                let others = (by_id[a + at] + by_id[b + at]).max(0.0);
+                *own = likelihood[at] * (mixture[at] + if circles { others } else { 0.0 });
             }
             let total: f64 = posterior.iter().sum();
             for (at, own) in posterior.iter_mut().enumerate() {
