@@ -22,7 +22,7 @@ RUNNABLE = [
     page
     for page in PAGES
     if re.search(rb"(?m)^```(python|console)", page.read_bytes())
-    and page.name != "spark.md"  # It needs Java, so scripts/test-spark runs it.
+    and page.name not in ("spark.md", "splink.md")  # Each has a script of its own in scripts/.
 ]
 
 

@@ -11,7 +11,7 @@ import ssm_rs as ssm
 from harness import REAL_DATA
 from ssm_rs._data.database import contents, database_of
 
-LEVEL = 0.1
+LEVEL, BANDS = 0.1, 5
 
 LOGS = ("retail", "smartmeter", "ships", "gitcommits", "crossrepo", "chess", "cdnow")
 ONE_KIND = (
@@ -48,6 +48,13 @@ class RealSet:
 
     def correct(self, links: ssm.Matches) -> np.ndarray:
         return np.array([pair in self.truth for pair in links], bool)
+
+
+def calibration(stated: np.ndarray, is_true: np.ndarray) -> tuple[float, float]:
+    """The gap between stated and actual shares over five bands of probability, and the log loss."""
+    bands = np.minimum(stated * BANDS, BANDS - 1).astype(int)
+    gap = np.abs(np.bincount(bands, stated - is_true)).sum() / len(stated)
+    return gap, -np.log(np.where(is_true, stated, 1 - stated).clip(1e-3, 1 - 1e-3)).mean()
 
 
 def real_sets() -> Iterator[RealSet]:

@@ -10,9 +10,9 @@ import numpy as np
 
 import ssm_rs as ssm
 from harness import THREADS, Row
-from workloads._real import LEVEL, real_sets
+from workloads._real import BANDS, LEVEL, calibration, real_sets
 
-PRECISION, FEW, BANDS, MOST_GAP = 0.85, 5, 5, 0.07
+PRECISION, FEW, MOST_GAP = 0.85, 5, 0.07
 
 # The least percentage found with k="all", and the least recall at LEVEL.
 TARGETS = {
@@ -44,7 +44,7 @@ def run() -> Iterator[Row]:
             np.bincount(band, x) for x in (None, forced.probabilities, all_hits)
         )
         curves[data.name] = counts, stated, actual
-        gap = np.abs(stated - actual).sum() / len(forced)
+        gap, _ = calibration(forced.probabilities, all_hits)
         least_found, least_recall = TARGETS[data.name]
         precise = len(links) <= FEW or hits.mean() >= PRECISION
         precision = f" at {hits.mean():.2f}" if len(links) else ""

@@ -404,7 +404,8 @@ def judge(
     lengths: Sequence[NDArray[np.uint64]],
     blocks: Sequence[NDArray[np.uint32]] | None,
     known: Sequence[NDArray[np.uint32]],
-    optimism: float,
+    options: tuple[tuple[NDArray[np.uint32], _Reals | None] | None, int | None, float],
+    config: str,
     control: Control,
 ) -> dict[str, Any]: ...
 def assign_pairs(

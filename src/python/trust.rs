@@ -7,10 +7,15 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use super::control::Control;
+use super::model::configured;
+use super::search::Search;
 use crate::error::{Error, Result, collected};
 use crate::neighbours::{NONE, Neighbourhood, Neighbours};
 use crate::run::Run;
-use crate::trust::{Candidates, Problem, Survey, TrustConfig, merge_small_blocks};
+use crate::trust::{Candidates, Prior, Problem, Survey, TrustConfig, merge_small_blocks};
+
+/// A prior's pairs, and their weights.
+type Listed<'py> = (Matrix<'py, u32>, Option<Array<'py, f64>>);
 
 /// A Python object with `is_approximate`, `across` and `within`, whose lists are pairs of matrices.
 struct Adapter<'py> {
@@ -81,16 +86,18 @@ pub fn merge_blocks<'py>(
     Ok(merged.map(|sides| sides.map(|side| PyArray1::from_vec(py, side))))
 }
 
-/// [`crate::trust::judge`] on a search in Python. `known` holds the true pairs, and the false ones.
+/// [`crate::trust::judge`] on a [`Search`], or on a search in Python. `known` holds the true pairs, and the false ones.
 #[pyfunction]
 pub fn judge<'py>(
     search: Bound<'py, PyAny>,
     lengths: [Array<u64>; 2],
     blocks: Option<[Array<u32>; 2]>,
     known: [Matrix<u32>; 2],
-    optimism: f64,
+    options: (Option<Listed>, Option<usize>, f64),
+    config: &str,
     control: &Control,
 ) -> PyResult<Bound<'py, PyDict>> {
+    let (prior, many, optimism) = options;
     let problem = Problem {
         lengths: [lengths[0].as_slice()?, lengths[1].as_slice()?],
         blocks: match &blocks {
@@ -99,9 +106,22 @@ pub fn judge<'py>(
         },
         true_pairs: known[0].as_slice()?.as_chunks().0,
         false_pairs: known[1].as_slice()?.as_chunks().0,
+        prior: match &prior {
+            Some((pairs, weights)) => Some(Prior {
+                pairs: pairs.as_slice()?.as_chunks().0,
+                weights: weights.as_ref().map(Array::as_slice).transpose()?,
+            }),
+            None => None,
+        },
+        many,
         optimism,
     };
-    let (py, config) = (search.py(), TrustConfig::default());
+    let (py, config) = (search.py(), configured::<TrustConfig>(config)?);
+    if let Ok(search) = search.cast::<Search>() {
+        let search = search.get();
+        let judge = |run: &Run| crate::trust::judge(search.neighbourhood(), &problem, &config, run);
+        return candidate_arrays(py, search.run(py, control, judge)?);
+    }
     let adapter = Adapter {
         is_approximate: search.getattr("is_approximate")?.is_truthy()?,
         search,
@@ -115,19 +135,23 @@ pub fn judge<'py>(
     candidate_arrays(py, found)
 }
 
-/// The members of Python's `Candidates`.
-pub fn candidate_arrays(py: Python<'_>, found: Candidates) -> PyResult<Bound<'_, PyDict>> {
+/// The members of Python's `Assessment`.
+fn candidate_arrays(py: Python<'_>, found: Candidates) -> PyResult<Bound<'_, PyDict>> {
     let (members, pairs) = (PyDict::new(py), || found.pairs.iter());
     for (side, name) in ["left", "right"].into_iter().enumerate() {
         let ends = collected(pairs().map(|pair| i64::from(pair.ends[side])))?;
         members.set_item(name, PyArray1::from_vec(py, ends))?;
     }
-    members.set_item("estimated_matches", found.estimated_matches()?)?;
+    members.set_item("estimated_matches", found.estimated_matches)?;
+    members.set_item("drift", found.drift)?;
+    members.set_item("least_weight", -TrustConfig::default().most_against)?;
     members.set_item("duplicates", found.duplicates)?;
+    members.set_item("copies", found.copies)?;
     for (name, values) in [
         ("margins", collected(pairs().map(|pair| pair.margin))?),
         ("q_values", found.q_values()?),
         ("probabilities", found.probabilities),
+        ("match_weights", found.match_weights),
         ("decoy_margins", found.decoy_margins),
     ] {
         members.set_item(name, PyArray1::from_vec(py, values))?;

@@ -42,6 +42,7 @@ impl Default for ResolveConfig {
             trust: TrustConfig {
                 top: 12,
                 skipped: 2,
+                scale_prior: 9.0,
                 ..TrustConfig::default()
             },
             most_siblings: 20,

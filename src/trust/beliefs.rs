@@ -43,7 +43,9 @@ impl<'a> Beliefs<'a> {
         let (ends, totals) = (self.ends, &mut self.totals[..]);
         ensure(weights.len() == ends.len(), "each pair needs a weight")?;
         let pairs = || {
-            let ends = ends.iter().map(|ends| ends.map(|end| end as usize));
+            let ends = ends
+                .iter()
+                .map(|&[row, column]| [row as usize, column as usize]);
             ends.zip(weights)
         };
         for round in 0..=rounds {

@@ -56,7 +56,10 @@ mod tests {
     fn small_blocks_are_joined_until_they_fill_two_lists() {
         let (config, codes) = (TrustConfig::default(), Vec::from_iter(0..60));
         let [left, right] = merge_small_blocks([&codes; 2], &config).unwrap().unwrap();
-        assert_eq!(block_sizes([&left, &right]).unwrap(), [[24; 2], [36; 2]]);
+        assert_eq!(
+            block_sizes([&left, &right]).unwrap(),
+            [[16; 2], [16; 2], [28; 2]]
+        );
         assert_eq!(merge_small_blocks([&left, &right], &config), Ok(None));
     }
 }

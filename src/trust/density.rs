@@ -1,17 +1,13 @@
 //! The density of true pairs over the E-values: a mixture of exponentials, kept on a grid.
 
-/// The means of the exponentials are this factor apart, from `LEAST_MEAN` up to the reach.
-const STEP: f64 = 3.0;
-const LEAST_MEAN: f64 = 1e-4;
-
-/// The prior is worth so many true pairs, spread evenly over the exponentials and the strata.
-const PRIOR_PAIRS: f64 = 0.5;
+use super::TrustConfig;
 
 /// E-values are rounded to so many steps for each factor e, and are taken to be within the limits.
 const STEPS: f64 = 16.0;
 const LIMITS: [f64; 2] = [1e-6, 1e8];
 
 /// The cell of the grid that an E-value falls in.
+#[inline]
 pub fn cell_of(e_value: f64) -> usize {
     ((e_value.clamp(LIMITS[0], LIMITS[1]).ln() - LIMITS[0].ln()) * STEPS + 1.0) as usize
 }
@@ -33,10 +29,13 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
 }
 
 impl Density {
-    /// The start for one of so many `strata`, with true pairs up to the E-value `reach`.
-    pub fn new(reach: f64, strata: usize) -> Self {
-        let count = (reach / LEAST_MEAN).log(STEP).ceil() as usize;
-        let means: Vec<f64> = (0..count).map(|at| reach / STEP.powi(at as i32)).collect();
+    /// The start for one of so many `strata`, with true pairs at E-values from `least` to `reach`.
+    pub fn new([least, reach]: [f64; 2], strata: usize, config: &TrustConfig) -> Self {
+        let reach = reach.max(least);
+        let count = (reach / least).log(config.mean_step).ceil().max(1.0) as usize;
+        let means: Vec<f64> = (0..count)
+            .map(|at| reach / config.mean_step.powi(at as i32))
+            .collect();
         let at_cell = |cell: usize| {
             let e_value = (LIMITS[0].ln() + cell as f64 / STEPS).exp();
             let density = |mean: &f64| (-(e_value / mean).min(600.0)).exp() / mean;
@@ -44,7 +43,7 @@ impl Density {
         };
         let shapes: Vec<Vec<f64>> = (0..=cell_of(LIMITS[1])).map(at_cell).collect();
         let parts = (count * strata) as f64;
-        let (true_pairs, prior) = (vec![reach / parts; count], PRIOR_PAIRS / parts);
+        let (true_pairs, prior) = (vec![reach / parts; count], config.prior_pairs / parts);
         let cell = |its: &Vec<f64>| [dot(its, &true_pairs), 0.0, prior * its.iter().sum::<f64>()];
         Self {
             cells: shapes.iter().map(cell).collect(),
@@ -90,7 +89,7 @@ mod tests {
     fn a_pair_gains_from_others_in_its_cell_and_not_from_itself() {
         let cell = cell_of(0.01);
         let odds = |pairs: usize| {
-            let mut density = Density::new(50.0, 1);
+            let mut density = Density::new([1e-3, 50.0], 1, &TrustConfig::default());
             density.refit(std::iter::repeat_n((cell, 1.0), pairs));
             density.odds(cell, pairs.min(1) as f64)
         };

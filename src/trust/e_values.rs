@@ -1,96 +1,130 @@
-//! How many pairs of strangers stand out as far as each candidate.
+//! How many pairs of strangers are as strong as each candidate.
+//!
+//! Strangers with an end that has a partner can be counted among the candidates. Those with two free
+//! ends look like true pairs, and only the decoys can stand for them.
 
+use super::TrustConfig;
 use crate::error::{Result, collected, filled};
 
-/// Beyond the strongest so many strangers the E-values follow an exponential tail.
-const TAIL: usize = 10;
+/// What the last round believes of a candidate.
+#[derive(Debug, Clone, Copy)]
+pub struct Belief {
+    /// The chance that it is true, and the chance that neither of its ends has a partner.
+    pub is_true: f64,
+    pub is_free: f64,
+}
 
-/// The tail's prior is worth so many strangers at the scale 1, which standings are made to have.
-const TAIL_PRIOR: f64 = 2.0;
-
-/// The candidates and the decoys of one stratum, in one list with the strongest first.
+/// The candidates and the decoys of one stratum.
 pub struct Ranking {
-    /// The numbers of the candidates, in that order.
+    /// The numbers of the candidates, by their unbeaten strength from the highest down.
     pub candidates: Vec<u32>,
-    /// For each of those, how many candidates and how many decoys stand at least as high.
+    /// For each of those, how many candidates and how many decoys are at least as strong.
     ahead: Vec<[u32; 2]>,
-    /// How far each candidate in the tail stands above its edge.
-    excess: Vec<f64>,
+    /// The places in `candidates` of those in the tail, and how far they are above its edge.
+    tail: Vec<(usize, f64)>,
     /// The number of decoys in the tail, and the sum of their excess.
     tail_decoys: (f64, f64),
     /// How many pairs across the sides a decoy stands for.
     weight: f64,
-    /// The expected number of strangers among the first so many candidates.
-    strangers: Vec<f64>,
+    /// Among the first so many candidates: the expected strangers, and those with an end taken.
+    strangers: Vec<[f64; 2]>,
 }
 
 impl Ranking {
-    /// Ranks the standings of some pairs, each with its number if it is a candidate.
-    pub fn new(mut pairs: Vec<(f64, Option<u32>)>, weight: f64) -> Result<Self> {
-        pairs.sort_by(|a, b| (b.0 + 0.0).total_cmp(&(a.0 + 0.0)));
-        let candidates = collected(pairs.iter().filter_map(|pair| pair.1))?;
-        let (mut ahead, mut passed) = (filled([0; 2], candidates.len())?, 0);
-        for equals in pairs.chunk_by(|a, b| a.0 == b.0).scan([0; 2], |seen, run| {
-            run.iter()
-                .for_each(|pair| seen[usize::from(pair.1.is_none())] += 1);
-            Some(*seen)
-        }) {
-            ahead[passed..equals[0] as usize].fill(equals);
-            passed = equals[0] as usize;
-        }
+    /// Ranks `candidates`, each a number with its strength and its unbeaten strength.
+    pub fn new(
+        mut candidates: Vec<(u32, [f64; 2])>,
+        mut decoys: Vec<f64>,
+        weight: f64,
+        config: &TrustConfig,
+    ) -> Result<Self> {
+        candidates.sort_unstable_by(|a, b| b.1[1].total_cmp(&a.1[1]).then(a.0.cmp(&b.0)));
+        decoys.sort_unstable_by(|a, b| b.total_cmp(a));
+        let unbeaten = collected(candidates.iter().map(|it| it.1[1]))?;
+        let strengths = || candidates.iter().map(|it| it.1[0]);
+        let reaching = |all: &[f64], level: f64| all.partition_point(|&it| it >= level);
         // A decoy is listed from both its ends. Without any, the candidates mark the tail.
-        let has_decoys = candidates.len() < pairs.len();
-        let mut marks = (0..pairs.len()).filter(|&at| pairs[at].1.is_none() == has_decoys);
-        let tail = &pairs[..marks.nth(2 * TAIL).map_or(pairs.len(), |at| at + 1)];
-        let excess = |of_decoys: bool| {
-            let its = tail
-                .iter()
-                .filter(move |pair| pair.1.is_none() == of_decoys);
-            its.map(|pair| pair.0 - tail[tail.len() - 1].0)
+        let marks = if decoys.is_empty() {
+            &unbeaten
+        } else {
+            &decoys
         };
+        let lowest = || {
+            strengths()
+                .chain(marks.last().copied())
+                .fold(f64::INFINITY, f64::min)
+        };
+        let edge = marks
+            .get(2 * config.tail_decoys)
+            .copied()
+            .unwrap_or_else(lowest);
+        let in_tail = &decoys[..reaching(&decoys, edge)];
         Ok(Self {
-            strangers: filled(0.0, candidates.len() + 1)?,
-            candidates,
-            ahead,
-            excess: collected(excess(false))?,
-            tail_decoys: (excess(true).count() as f64, excess(true).sum()),
+            ahead: collected(
+                strengths().map(|it| [&unbeaten, &decoys].map(|all| reaching(all, it) as u32)),
+            )?,
+            tail: collected(
+                strengths()
+                    .map(|it| it - edge)
+                    .enumerate()
+                    .filter(|it| it.1 >= 0.0),
+            )?,
+            tail_decoys: (
+                in_tail.len() as f64,
+                in_tail.iter().map(|it| it - edge).sum(),
+            ),
             weight,
+            strangers: filled([0.0; 2], candidates.len() + 1)?,
+            candidates: collected(candidates.iter().map(|it| it.0))?,
         })
     }
 
-    /// Writes the E-value of each of `candidates`, whose probabilities are given in that order.
-    ///
-    /// The share `from_decoys` of the count is taken from the decoys, and the rest from the others.
-    pub fn e_values(&mut self, probabilities: &[f64], from_decoys: f64, out: &mut [f64]) {
-        let share = if self.weight > 0.0 { from_decoys } else { 0.0 };
-        let (own, mut total) = (|chance: f64| (1.0 - share) * (1.0 - chance), 0.0);
-        for (sum, &chance) in self.strangers[1..].iter_mut().zip(probabilities) {
-            total += own(chance);
-            *sum = total;
-        }
-        let count = |candidates: usize, decoys: f64| {
-            self.strangers[candidates] + share * self.weight * decoys
+    /// Writes the E-value of each of `candidates`, whose `beliefs` are given in that order. `free` is
+    /// the share of all pairs that have no end with a partner.
+    pub fn e_values(
+        &mut self,
+        beliefs: &[Belief],
+        free: f64,
+        config: &TrustConfig,
+        out: &mut [f64],
+    ) {
+        let counted = |belief: &Belief| {
+            let is_false = 1.0 - belief.is_true;
+            let is_stood_for = if self.weight > 0.0 {
+                belief.is_free
+            } else {
+                0.0
+            };
+            [is_false, (is_false - is_stood_for).max(0.0)]
         };
-        for ((out, &[candidates, decoys]), &chance) in
-            out.iter_mut().zip(&self.ahead).zip(probabilities)
-        {
-            *out = count(candidates as usize, decoys.into()) - own(chance);
+        for (at, own) in beliefs.iter().map(counted).enumerate() {
+            let [all, taken] = self.strangers[at];
+            self.strangers[at + 1] = [all + own[0], taken + own[1]];
+        }
+        let by_decoy = free * self.weight;
+        for ((out, &[candidates, decoys]), belief) in out.iter_mut().zip(&self.ahead).zip(beliefs) {
+            let ([all, taken], own) = (self.strangers[candidates as usize], counted(belief));
+            // Where the candidates hold more strangers than the decoys foretell, they are believed.
+            *out = (taken - own[1] + by_decoy * f64::from(decoys))
+                .max(all - own[0] - config.spare_strangers);
         }
 
         // The predictive tail of an exponential with a gamma prior on its rate is Lomax's.
-        let tail = || self.excess.iter().zip(probabilities);
         let (decoys, decoy_excess) = self.tail_decoys;
-        let seen = decoys / 2.0 + tail().map(|(_, chance)| 1.0 - chance).sum::<f64>();
-        let doubted = tail().map(|(excess, chance)| (1.0 - chance) * excess);
-        let spread = decoy_excess / 2.0 + doubted.sum::<f64>();
         let unit = if self.weight > 0.0 { self.weight } else { 1.0 };
-        let beyond = count(self.excess.len(), decoys) + unit.min(1.0) / 2.0;
-        for (out, (&excess, &chance)) in out.iter_mut().zip(tail()) {
-            let shape = seen - (1.0 - chance) + TAIL_PRIOR;
-            let rate = (spread - (1.0 - chance) * excess).max(0.0) + TAIL_PRIOR;
+        let mut beyond = by_decoy * decoys + unit.min(1.0) / 2.0;
+        let mut shape = decoys / 2.0 + config.tail_prior;
+        let mut rate = decoy_excess / 2.0 + config.tail_prior * config.tail_scale;
+        for &(at, excess) in &self.tail {
+            let [is_false, taken] = counted(&beliefs[at]);
+            (beyond, shape, rate) = (beyond + taken, shape + is_false, rate + is_false * excess);
+        }
+        for &(at, excess) in &self.tail {
+            let [is_false, taken] = counted(&beliefs[at]);
             // The tail's share is at most 1, so most candidates are counted higher anyway.
-            if beyond - own(chance) > *out {
-                *out = out.max((beyond - own(chance)) * (1.0 + excess / rate).powf(-shape));
+            if beyond - taken > out[at] {
+                let share = (1.0 + excess / (rate - is_false * excess)).powf(is_false - shape);
+                out[at] = out[at].max((beyond - taken) * share);
             }
         }
     }
@@ -101,15 +135,19 @@ mod tests {
     use super::*;
 
     #[test]
-    fn below_the_tail_the_e_value_counts_the_others_that_stand_as_high() {
-        let decoys = (0..30).map(|at| (f64::from(at), None));
-        let candidates = [(5.0, Some(0)), (5.0, Some(1)), (100.0, Some(2))];
-        let mut ranking = Ranking::new(decoys.chain(candidates).collect(), 2.0).unwrap();
-        assert_eq!(ranking.candidates, [2, 0, 1]);
-        let mut found = [0.0; 3];
-        ranking.e_values(&[1.0, 0.5, 0.0], 0.5, &mut found);
-        // 25 decoys count 2 × ½ each, and the tied candidate half its chance of being false.
-        assert_eq!(found[1..], [25.5, 25.25]);
+    fn decoys_stand_for_the_strangers_with_two_free_ends() {
+        let (config, decoys) = (TrustConfig::default(), (0..30).map(f64::from).collect());
+        let candidates = vec![(0, [5.0; 2]), (1, [4.0, 6.0]), (2, [100.0; 2])];
+        let mut ranking = Ranking::new(candidates, decoys, 2.0, &config).unwrap();
+        assert_eq!(ranking.candidates, [2, 1, 0]);
+        let beliefs = [(1.0, 0.0), (0.0, 0.25), (0.5, 0.25)];
+        let (beliefs, mut found) = (
+            beliefs.map(|(is_true, is_free)| Belief { is_true, is_free }),
+            [0.0; 3],
+        );
+        ranking.e_values(&beliefs, 0.5, &config, &mut found);
+        // Each decoy counts 2 × ½, and the other candidate its chance of having an end taken.
+        assert_eq!(found[1..], [26.25, 25.75]);
         assert!(0.0 < found[0] && found[0] < 0.01);
     }
 }

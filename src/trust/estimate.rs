@@ -1,203 +1,210 @@
-//! From a survey to the probability of each candidate.
+//! From a survey to the probability of each pair.
 
-use rustc_hash::{FxHashMap, FxHashSet};
-
-use super::blocks::block_sizes;
-use super::candidates::LIKELY;
-use super::rounds;
-use super::strata::Strata;
-use super::survey::{Survey, borrowed};
+use super::answers::{log_odds, recalibrate};
+use super::candidates::{LIKELY, estimated_matches};
+use super::graph::Graph;
+use super::guesses::{add_other_pairs, guess_weights, with_guesses};
+use super::pairs::Pair;
+use super::prior::strangers_ahead;
+use super::rounds::fit_weights;
+use super::survey::Survey;
 use super::{Candidates, Problem, TrustConfig};
-use crate::error::{Result, collected, filled};
+use crate::error::{Result, collected, filled, reserve};
 use crate::run::Run;
 
-impl Survey {
-    /// The second half of [`judge`](super::judge), which needs no search.
-    pub fn judge(
-        mut self,
+/// Some pairs with their weights, from which probabilities follow.
+struct Weighted {
+    pairs: Vec<Pair>,
+    graph: Graph,
+    weights: Vec<f64>,
+    /// The weights of best guesses, if they are to be allowed for.
+    guesses: Option<Vec<f64>>,
+}
+
+impl Weighted {
+    /// The probabilities that the weights prove, and those with the best guesses, if only the pairs
+    /// that are `open` can be linked.
+    fn probabilities(
+        &self,
+        open: &dyn Fn([u32; 2]) -> bool,
         problem: &Problem,
         config: &TrustConfig,
         run: &Run,
-    ) -> Result<Candidates> {
-        let (shape, strata) = (problem.shape(), Strata::new(problem.lengths, config)?);
-        let across = strata.count_pairs([0, 1], 0..shape[0] as u32, &self.blocks)?;
-        let examined = |blocks| -> Result<Vec<f64>> {
-            let mut total = vec![0.0; strata.count];
-            for each in &self.decoys {
-                let own = strata.count_pairs([each.side; 2], each.rows.iter().copied(), blocks)?;
-                total.iter_mut().zip(own).for_each(|(sum, own)| *sum += own);
-            }
-            Ok(total)
+    ) -> Result<[Vec<f64>; 2]> {
+        let masked = |weights: &[f64]| {
+            collected(
+                self.pairs
+                    .iter()
+                    .zip(weights)
+                    .map(|(it, weight)| weight * f64::from(open(it.ends))),
+            )
         };
-        let (mut seen, all): (_, f64) = (examined(&self.blocks)?, across.iter().sum());
-        // Blocks that are too small to hold strangers borrow those of the blocks they were joined with.
-        if seen.iter().sum::<f64>() < config.least_decoy_pairs * all {
-            seen = examined(&self.searched)?;
-        } else {
-            for each in &mut self.decoys {
-                let block = |end: u32| self.blocks[each.side][end as usize];
-                each.pairs
-                    .retain(|it| block(it.ends[0]) == block(it.ends[1]));
-            }
+        // Only the first pairs have weights, so the others can be left out of the propagation.
+        let weighted = Graph::new(&self.pairs[..self.weights.len()], problem)?;
+        let mut proved = weighted.probabilities(&masked(&self.weights)?, config.steps, run)?;
+        reserve(&mut proved, self.pairs.len() - self.weights.len())?;
+        proved.resize(self.pairs.len(), 0.0);
+        let all = match &self.guesses {
+            Some(guesses) => with_guesses(
+                &self.graph,
+                &proved,
+                &masked(guesses)?,
+                problem,
+                config,
+                run,
+            )?,
+            None => collected(proved.iter().copied())?,
+        };
+        Ok([proved, all])
+    }
+
+    /// Where each of the `wanted` pairs is in `pairs`.
+    fn places(&self, wanted: &[[u32; 2]]) -> Result<Vec<Option<usize>>> {
+        let mut sorted = collected(self.pairs.iter().map(|pair| pair.ends).zip(0usize..))?;
+        sorted.sort_unstable();
+        collected(
+            wanted
+                .iter()
+                .map(|ends| Some(sorted[sorted.binary_search_by_key(ends, |it| it.0).ok()?].1)),
+        )
+    }
+}
+
+impl Survey {
+    /// The second half of [`judge`](super::judge), which needs no search.
+    pub fn judge(self, problem: &Problem, config: &TrustConfig, run: &Run) -> Result<Candidates> {
+        let mut found = self.weigh_behaviour(problem, config, run)?;
+        let [mut proved, mut chances] = found.probabilities(&|_| true, problem, config, run)?;
+        let links = found.pairs.iter().zip(&proved).filter(|it| *it.1 > LIKELY);
+        let duplicates = self.duplicates(collected(links.map(|it| it.0.standing))?);
+        let mut match_weights = self.match_weights(&chances, config)?;
+
+        if let Some(prior) = problem.prior {
+            let places = found.places(prior.pairs)?;
+            let unseen = |ends| Pair {
+                ends,
+                evidence: f32::NEG_INFINITY,
+                standing: f64::NEG_INFINITY,
+                margin: 0.0,
+            };
+            let listed = places.iter().zip(prior.pairs);
+            let pairs =
+                collected(listed.map(|(at, &ends)| at.map_or(unseen(ends), |at| found.pairs[at])))?;
+            let ahead = strangers_ahead(&chances, &proved)?;
+            let e_values = collected(places.iter().map(|at| at.map(|at| ahead[at])))?;
+            let weights = prior.fit_weights(
+                &pairs,
+                (&e_values, ahead.len()),
+                &self,
+                problem,
+                config,
+                run,
+            )?;
+            match_weights = collected(
+                places
+                    .iter()
+                    .map(|at| at.map_or(-config.most_against, |at| match_weights[at])),
+            )?;
+            found = Weighted {
+                graph: Graph::new(&pairs, problem)?,
+                pairs,
+                weights,
+                guesses: None,
+            };
+            [proved, chances] = found.probabilities(&|_| true, problem, config, run)?;
         }
 
-        let sizes = block_sizes(borrowed(&self.blocks))?;
-        let possible: usize = sizes.iter().map(|size| size[0].min(size[1])).sum();
-        let is_true: FxHashSet<_> = problem.true_pairs.iter().collect();
-        let is_false: FxHashSet<_> = problem.false_pairs.iter().collect();
-        let taken: [FxHashSet<u32>; 2] =
-            [0, 1].map(|end| is_true.iter().map(|it| it[end]).collect());
-        let is_open = |ends: &[u32; 2]| {
-            !(is_false.contains(ends) || taken[0].contains(&ends[0]) || taken[1].contains(&ends[1]))
-        };
-        // Known pairs stay among the candidates with overwhelming odds, where they displace their
-        // rivals and show how far true pairs stand out.
-        let prior = |ends: [u32; 2]| {
-            let [left, right] = sizes[self.blocks[0][ends[0] as usize] as usize];
-            let chance = all / possible.max(1) as f64 / left.max(right) as f64;
-            if is_true.contains(&ends) {
-                1e6
-            } else {
-                f64::from(is_open(&ends)) * chance
-            }
-        };
-        let pairs = &self.candidates;
-        let ends = collected(
-            pairs
+        let known = collected(
+            problem
+                .true_pairs
                 .iter()
-                .map(|it| [it.ends[0], it.ends[1] + shape[0] as u32]),
+                .chain(problem.false_pairs)
+                .copied(),
         )?;
-        let standings = collected(pairs.iter().map(|it| it.standing - problem.optimism))?;
-        let decoys =
-            || (self.decoys.iter()).flat_map(|each| each.pairs.iter().map(|it| (each.side, it)));
-        let weight = |(across, &seen): (&f64, &f64)| if seen > 0.0 { across / seen } else { 0.0 };
-        let drift = self.decoys.iter().map(|each| each.drift).reduce(f64::min);
-        let count = shape[0] + shape[1];
-        let mut probabilities = first_guess(&ends, &standings, count)?;
-        if !pairs.is_empty() {
-            let weights = rounds::Problem {
-                lefts: shape[0],
-                classes: &collected(strata.classes.iter().flatten().copied())?,
-                ends: &ends,
-                standings: &standings,
-                prior: &collected(pairs.iter().map(|it| prior(it.ends)))?,
-                decoy_standings: &collected(decoys().map(|(_, it)| it.standing))?,
-                decoy_strata: &collected(
-                    decoys().map(|(side, it)| strata.of([side; 2], it.ends) as u32),
-                )?,
-                decoy_weights: &Vec::from_iter(across.iter().zip(&seen).map(weight)),
-                drift: drift.unwrap_or(0.0).max(0.0),
-            }
-            .solve(&mut probabilities, run)?;
-            allow_for_swaps(&ends, count, &weights, &mut probabilities)?;
+        let mut is_kept = filled(false, chances.len())?;
+        if !known.is_empty() {
+            let (before, places) = (chances, found.places(&known)?);
+            let answer = |(row, at): (usize, &Option<usize>)| {
+                (
+                    at.map_or(0.0, |at| before[at]),
+                    row < problem.true_pairs.len(),
+                )
+            };
+            let answers = collected(places.iter().enumerate().map(answer))?;
+            [proved, chances] =
+                found.probabilities(&problem.open_pairs()?, problem, config, run)?;
+            recalibrate(&mut chances, &before, &answers, config);
+            found.graph.share_out(&mut chances)?;
+            places
+                .into_iter()
+                .flatten()
+                .for_each(|at| is_kept[at] = true);
         }
-        let open = || {
-            pairs
-                .iter()
-                .zip(&probabilities)
-                .filter(|(it, _)| is_open(&it.ends))
-        };
-        let likely = open().filter(|(_, chance)| **chance > LIKELY);
+
+        // A guess that is no link does not count as a pair that was found.
+        let counted = chances
+            .iter()
+            .zip(&proved)
+            .map(|(&it, &proved)| if it > LIKELY { it } else { it.min(proved) });
+        for (at, is_kept) in is_kept.iter_mut().enumerate() {
+            let is_candidate = problem.prior.is_none() && at < found.weights.len();
+            *is_kept |= is_candidate
+                || chances[at] >= config.least_probability
+                || problem.prior.is_some() && match_weights[at] > 0.0;
+        }
+        let kept = || (0..is_kept.len()).filter(|&at| is_kept[at]);
         Ok(Candidates {
-            pairs: collected(open().map(|(it, _)| *it))?,
-            probabilities: collected(open().map(|(_, chance)| chance.clamp(0.0, 1.0)))?,
-            decoy_margins: collected(decoys().map(|(_, it)| it.margin).filter(|&it| it > 0.0))?,
-            duplicates: self.duplicates(collected(likely.map(|(it, _)| it.standing))?, shape),
+            pairs: collected(kept().map(|at| found.pairs[at]))?,
+            probabilities: collected(kept().map(|at| chances[at].clamp(0.0, 1.0)))?,
+            match_weights: collected(kept().map(|at| match_weights[at]))?,
+            estimated_matches: estimated_matches(collected(counted)?),
+            decoy_margins: collected(self.decoy_margins())?,
+            duplicates,
+            copies: self.copies(),
+            drift: self.drift,
         })
     }
 
-    /// About how many ids of each side are in a decoy that stands as high as the median of `links`.
-    fn duplicates(&self, mut links: Vec<f64>, shape: [usize; 2]) -> [usize; 2] {
-        const LEAST_LINKS: usize = 10;
-        // Hardly any stranger stands this far beyond the log of the number of pairs.
-        const BEYOND_CHANCE: f64 = 5.0;
-        let mut counts = [0; 2];
-        if links.len() >= LEAST_LINKS {
-            let middle = links.len() / 2;
-            let by_chance = (shape[0] as f64 * shape[1] as f64).ln() + BEYOND_CHANCE;
-            let typical = links
-                .select_nth_unstable_by(middle, f64::total_cmp)
-                .1
-                .max(by_chance);
-            for each in &self.decoys {
-                let of_rows = each.pairs.chunk_by(|a, b| a.ends[0] == b.ends[0]);
-                let alike = of_rows.filter(|its| its.iter().any(|it| it.standing >= typical));
-                counts[each.side] = alike.count() * shape[each.side] / each.rows.len();
-            }
-        }
-        counts
+    /// The candidates with their fitted weights, and after them the other pairs worth a guess.
+    fn weigh_behaviour(
+        &self,
+        problem: &Problem,
+        config: &TrustConfig,
+        run: &Run,
+    ) -> Result<Weighted> {
+        let graph = Graph::new(&self.candidates, problem)?;
+        let (weights, chances) = fit_weights(self, &graph, problem, config, run)?;
+        // An answer can free the ends of a link, so only the others take theirs.
+        let is_open = problem.open_pairs()?;
+        let linked = graph.sums(
+            self.candidates
+                .iter()
+                .zip(chances)
+                .map(|(it, chance)| chance * f64::from(is_open(it.ends))),
+        )?;
+        let lefts = problem.shape()[0];
+        let are_open = |[left, right]: [u32; 2]| {
+            linked[left as usize].max(linked[lefts + right as usize]) < 1.0 - config.least_open
+        };
+        let mut pairs = collected(self.candidates.iter().copied())?;
+        add_other_pairs(self, are_open, config, &mut pairs)?;
+        Ok(Weighted {
+            graph: Graph::new(&pairs, problem)?,
+            guesses: Some(guess_weights(self, &pairs, config)?),
+            pairs,
+            weights,
+        })
     }
-}
 
-/// 0.9 for the candidates that both their ends put first, shared out among those that tie.
-fn first_guess(ends: &[[u32; 2]], standings: &[f64], count: usize) -> Result<Vec<f64>> {
-    let (mut best, mut ties) = (filled(f64::NEG_INFINITY, count)?, filled(0.0f64, count)?);
-    let pairs = || {
-        ends.iter()
-            .map(|ends| ends.map(|end| end as usize))
-            .zip(standings)
-    };
-    for (ends, &standing) in pairs() {
-        ends.iter()
-            .for_each(|&end| best[end] = best[end].max(standing));
+    /// By how many bits each of `chances` has moved from the odds of a pair drawn at random.
+    fn match_weights(&self, chances: &[f64], config: &TrustConfig) -> Result<Vec<f64>> {
+        let true_pairs = chances.iter().sum::<f64>() + config.prior_pairs;
+        let at_random = log_odds(true_pairs / (self.possible_pairs + 2.0 * config.prior_pairs));
+        let bits = |&chance: &f64| (log_odds(chance) - at_random) / std::f64::consts::LN_2;
+        collected(
+            chances
+                .iter()
+                .map(|chance| bits(chance).max(-config.most_against)),
+        )
     }
-    let first = |[left, right]: [usize; 2], it: f64| f64::from(it >= best[left].max(best[right]));
-    for (ends, &standing) in pairs() {
-        ends.iter()
-            .for_each(|&end| ties[end] += first(ends, standing));
-    }
-    collected(
-        pairs()
-            .map(|(ends, &it)| 0.9 * first(ends, it) / ties[ends[0]].max(ties[ends[1]]).max(1.0)),
-    )
-}
-
-/// Belief propagation is too sure of two links whose ends could as well be swapped.
-///
-/// So no link is believed more than its exact odds against those swaps allow, and what it loses goes
-/// to the swapped pairs.
-fn allow_for_swaps(
-    ends: &[[u32; 2]],
-    count: usize,
-    weights: &[f64],
-    chances: &mut [f64],
-) -> Result<()> {
-    let mut link_of = filled(None, count)?;
-    for at in (0..ends.len()).filter(|&at| chances[at] > 0.5) {
-        ends[at]
-            .iter()
-            .for_each(|&end| link_of[end as usize] = Some(at));
-    }
-    let crossing = |at: usize| match ends[at].map(|end| link_of[end as usize]) {
-        [Some(ours), Some(theirs)] if ours != theirs => Some(((ours, theirs), at)),
-        _ => None,
-    };
-    let crossings = collected((0..ends.len()).filter_map(crossing))?;
-    let between: FxHashMap<_, _> = crossings.iter().copied().collect();
-    let swaps = collected(crossings.iter().filter_map(|&((ours, theirs), at)| {
-        let mirror = *between.get(&(theirs, ours))?;
-        Some((
-            ours,
-            at,
-            weights[at] / weights[ours] * weights[mirror] / weights[theirs],
-        ))
-    }))?;
-    let mut against = filled(0.0, ends.len())?;
-    swaps
-        .iter()
-        .for_each(|&(link, _, odds)| against[link] += odds);
-    let lost = collected(
-        chances
-            .iter()
-            .zip(&against)
-            .map(|(it, odds)| (it - 1.0 / (1.0 + odds)).max(0.0)),
-    )?;
-    chances
-        .iter_mut()
-        .zip(&lost)
-        .for_each(|(chance, lost)| *chance -= lost);
-    for (link, at, odds) in swaps {
-        chances[at] += lost[link] * odds / against[link].max(f64::MIN_POSITIVE);
-    }
-    Ok(())
 }

@@ -1,208 +1,197 @@
-//! Repeats the steps from standings to probabilities until they agree.
+//! Fits the odds of the candidates by expectation maximisation.
+//!
+//! No pair's own probability enters its odds, so that none can confirm itself.
 
 use super::beliefs::Beliefs;
 use super::density::{Density, cell_of};
-use super::e_values::Ranking;
-use crate::error::{Result, collected, ensure, filled};
+use super::e_values::{Belief, Ranking};
+use super::graph::Graph;
+use super::survey::Survey;
+use super::{Problem, TrustConfig};
+use crate::error::{Result, collected, filled};
 use crate::run::Run;
-
-/// True pairs are sought up to an E-value of this share of the smaller side. Beyond that they
-/// cannot be told from missing partners.
-const REACH: f64 = 0.5;
-
-/// Strangers are counted among the decoys in this share, and in the rest among the candidates.
-const DECOY_SHARE: f64 = 0.7;
-
-/// Under a drift that share is multiplied by the share of the pairs with two free ends, which only
-/// decoys can stand for, to this power for each unit of drift.
-const DISTRUST: f64 = 14.0;
-
-/// There are at most so many rounds, and fewer once the probabilities move by less than this share.
-const ROUNDS: usize = 60;
-const SETTLED: f64 = 1e-4;
-
-/// From so many candidates on, this larger share ends the rounds. The rest would be much of the
-/// time of an update, and move about one link in a thousand.
-const MANY: (usize, f64) = (1 << 15, 3e-4);
-
-/// The steps of belief propagation in each round.
-const PROPAGATIONS: usize = 3;
-
-/// The candidates and the decoys. A pair's stratum is the lower of its ends' classes.
-pub struct Problem<'a> {
-    /// The number of left sequences, and the class of each left and then of each right one.
-    pub lefts: usize,
-    pub classes: &'a [u32],
-    /// The ends of each candidate, as positions in `classes`.
-    pub ends: &'a [[u32; 2]],
-    pub standings: &'a [f64],
-    /// How much likelier each candidate is than the mean pair.
-    pub prior: &'a [f64],
-    pub decoy_standings: &'a [f64],
-    pub decoy_strata: &'a [u32],
-    /// For each stratum, how many pairs across the sides a decoy stands for.
-    pub decoy_weights: &'a [f64],
-    /// How much more alike the strangers of one side are than those across, in standing.
-    pub drift: f64,
-}
 
 /// What is known of one stratum. The lists follow the order of the ranking.
 struct Stratum {
     ranking: Ranking,
     density: Density,
-    probabilities: Vec<f64>,
+    beliefs: Vec<Belief>,
     e_values: Vec<f64>,
     cells: Vec<usize>,
 }
 
 impl Stratum {
+    fn new(ranking: Ranking, density: Density, all: &[Belief]) -> Result<Self> {
+        let count = ranking.candidates.len();
+        Ok(Self {
+            beliefs: collected(ranking.candidates.iter().map(|&at| all[at as usize]))?,
+            ranking,
+            density,
+            e_values: filled(0.0, count)?,
+            cells: filled(0, count)?,
+        })
+    }
+
     /// Writes the odds of its candidates into `odds`.
-    fn judge(&mut self, from_decoys: f64, odds: &mut [f64]) {
+    fn judge(&mut self, free: f64, config: &TrustConfig, odds: &mut [f64]) {
         self.ranking
-            .e_values(&self.probabilities, from_decoys, &mut self.e_values);
+            .e_values(&self.beliefs, free, config, &mut self.e_values);
         for (at, &candidate) in self.ranking.candidates.iter().enumerate() {
             self.cells[at] = cell_of(self.e_values[at]);
-            odds[candidate as usize] = self.density.odds(self.cells[at], self.probabilities[at]);
+            odds[candidate as usize] = self.density.odds(self.cells[at], self.beliefs[at].is_true);
         }
     }
 
-    /// Takes its own from the probabilities of all candidates.
-    fn believe(&mut self, all: &[f64]) {
-        for (own, &candidate) in self.probabilities.iter_mut().zip(&self.ranking.candidates) {
+    fn refit(&mut self, all: &[Belief]) {
+        for (own, &candidate) in self.beliefs.iter_mut().zip(&self.ranking.candidates) {
             *own = all[candidate as usize];
         }
-    }
-
-    fn refit(&mut self) {
-        let chances = self.probabilities.iter().copied();
+        let chances = self.beliefs.iter().map(|belief| belief.is_true);
         self.density.refit(self.cells.iter().copied().zip(chances));
     }
 }
 
-impl Problem<'_> {
-    /// Moves `probabilities` from a first guess to the estimate, and returns the weights that they
-    /// were last propagated from.
-    pub fn solve(&self, probabilities: &mut [f64], run: &Run) -> Result<Vec<f64>> {
-        let mut beliefs = Beliefs::new(self.ends, self.classes.len())?;
-        self.check(probabilities)?;
-        let mut strata = self.strata(probabilities)?;
-        let mut partners = Partners::new(self)?;
-        let mut weights = filled(0.0, self.ends.len())?;
-        let settled = if self.ends.len() < MANY.0 {
-            SETTLED
-        } else {
-            MANY.1
-        };
-        for _ in 0..ROUNDS {
-            let alone = partners.count(probabilities);
-            for (stratum, [left, right]) in strata.iter_mut().zip(&alone) {
-                let trust = (left * right).max(0.0).powf(DISTRUST * self.drift);
-                stratum.judge(DECOY_SHARE * trust, &mut weights);
-            }
-            for ((weight, prior), ends) in weights.iter_mut().zip(self.prior).zip(self.ends) {
-                *weight *= prior / partners.chance_of_none(&alone, ends);
-            }
-            let (found, mut moved) = (beliefs.propagate(&weights, PROPAGATIONS, run)?, 0.0);
-            for (old, new) in probabilities.iter_mut().zip(found) {
-                moved += (new - *old).abs();
-                *old = new;
-            }
-            for stratum in &mut strata {
-                stratum.believe(probabilities);
-                stratum.refit();
-            }
-            if moved <= settled * (probabilities.iter().sum::<f64>() + 1.0) {
-                break;
-            }
+/// The weight and the probability of each of the survey's candidates, which `graph` holds.
+pub fn fit_weights(
+    survey: &Survey,
+    graph: &Graph,
+    problem: &Problem,
+    config: &TrustConfig,
+    run: &Run,
+) -> Result<(Vec<f64>, Vec<f64>)> {
+    let rivals = survey.rivals();
+    let strengths = collected(survey.candidates.iter().map(|pair| {
+        [
+            rivals.strength(pair),
+            rivals.unbeaten_strength(pair, config),
+        ]
+        .map(|it| it - problem.optimism)
+    }))?;
+    let mut beliefs = first_guess(graph, &strengths, config)?;
+    let density = Density::new(
+        [
+            survey.least_e_value(config),
+            config.reach * problem.most_links() as f64,
+        ],
+        survey.strata.count,
+        config,
+    );
+    let mut strata = Vec::new();
+    for (number, &weight) in survey.decoy_weights.iter().enumerate() {
+        let is_own = |at: &usize| survey.strata.of([0, 1], survey.candidates[*at].ends) == number;
+        let own = (0..strengths.len())
+            .filter(is_own)
+            .map(|at| (at as u32, strengths[at]));
+        let ranking = Ranking::new(
+            collected(own)?,
+            collected(survey.decoy_strengths(number))?,
+            weight,
+            config,
+        )?;
+        strata.push(Stratum::new(ranking, density.clone(), &beliefs)?);
+    }
+
+    let priors = survey.block_priors()?;
+    let mut propagation = Beliefs::new(&graph.ends, graph.nodes)?;
+    let mut weights = filled(0.0, strengths.len())?;
+    for _ in 0..config.rounds {
+        let linked = graph.sums(beliefs.iter().map(|belief| belief.is_true))?;
+        let free = Free::new(&survey.strata.classes, survey.strata.count, &linked)?;
+        for (stratum, [left, right]) in strata.iter_mut().zip(&free.shares) {
+            stratum.judge(left * right, config, &mut weights);
         }
-        Ok(weights)
-    }
-
-    fn check(&self, probabilities: &[f64]) -> Result<()> {
-        let is_stratum = |&class: &u32| (class as usize) < self.decoy_weights.len();
-        ensure(
-            (1..self.classes.len()).contains(&self.lefts)
-                && [self.standings, self.prior, probabilities].map(<[_]>::len)
-                    == [self.ends.len(); 3]
-                && self.decoy_standings.len() == self.decoy_strata.len()
-                && self.classes.iter().all(is_stratum),
-            "the candidates do not fit their sides",
-        )
-    }
-
-    fn strata(&self, probabilities: &[f64]) -> Result<Vec<Stratum>> {
-        let smaller = self.lefts.min(self.classes.len() - self.lefts);
-        let density = Density::new(REACH * smaller as f64, self.decoy_weights.len());
-        let stratum_of =
-            |[left, right]: [u32; 2]| self.classes[left as usize].min(self.classes[right as usize]);
-        let stratum = |(&weight, number): (&f64, u32)| {
-            let candidates = (self.ends.iter().zip(self.standings).zip(0..))
-                .filter(|((ends, _), _)| stratum_of(**ends) == number)
-                .map(|((_, &standing), at)| (standing, Some(at)));
-            let decoys = (self.decoy_strata.iter().zip(self.decoy_standings))
-                .filter(|(its, _)| **its == number)
-                .map(|(_, &standing)| (standing, None));
-            let ranking = Ranking::new(collected(candidates.chain(decoys))?, weight)?;
-            let count = ranking.candidates.len();
-            let mut stratum = Stratum {
-                ranking,
-                density: density.clone(),
-                probabilities: filled(0.0, count)?,
-                e_values: filled(0.0, count)?,
-                cells: filled(0, count)?,
+        for ((weight, prior), ends) in weights.iter_mut().zip(&priors).zip(graph.each()) {
+            *weight *= prior / free.chance_of_both(ends);
+        }
+        let (mut moved, mut total) = (0.0, 1.0);
+        let found = propagation.propagate(&weights, config.steps_in_round, run)?;
+        for ((belief, is_true), weight) in beliefs.iter_mut().zip(found).zip(&weights) {
+            (moved, total) = (moved + (is_true - belief.is_true).abs(), total + is_true);
+            // Each set of links without either end gains the pair's weight by taking it in.
+            *belief = Belief {
+                is_true,
+                is_free: is_true / weight,
             };
-            stratum.believe(probabilities);
-            Ok(stratum)
-        };
-        self.decoy_weights.iter().zip(0..).map(stratum).collect()
-    }
-}
-
-/// How many sequences have a partner.
-struct Partners<'a> {
-    problem: &'a Problem<'a>,
-    /// For each class and side, 1 over one more than its number of sequences: Laplace's rule.
-    units: Vec<[f64; 2]>,
-    /// The sum of each sequence's probabilities.
-    sums: Vec<f64>,
-}
-
-impl<'a> Partners<'a> {
-    fn new(problem: &'a Problem) -> Result<Self> {
-        let mut members = vec![[1.0; 2]; problem.decoy_weights.len()];
-        for (at, &class) in problem.classes.iter().enumerate() {
-            members[class as usize][usize::from(at >= problem.lefts)] += 1.0;
         }
+        strata
+            .iter_mut()
+            .for_each(|stratum| stratum.refit(&beliefs));
+        if moved <= config.settled * total {
+            break;
+        }
+    }
+    Ok((
+        weights,
+        collected(beliefs.iter().map(|belief| belief.is_true))?,
+    ))
+}
+
+/// Believes the candidates that both their ends put first. Those that tie share the belief.
+fn first_guess(graph: &Graph, strengths: &[[f64; 2]], config: &TrustConfig) -> Result<Vec<Belief>> {
+    let mut best = filled(f64::NEG_INFINITY, graph.nodes)?;
+    for (ends, [strength, _]) in graph.each().zip(strengths) {
+        ends.iter()
+            .for_each(|&end| best[end] = best[end].max(*strength));
+    }
+    let is_first =
+        |([left, right], it): ([usize; 2], &[f64; 2])| it[0] >= best[left].max(best[right]);
+    let mut chances = collected(graph.each().zip(strengths).map(is_first).map(f64::from))?;
+    let ties = graph.sums(chances.iter().copied())?;
+    for (chance, [left, right]) in chances.iter_mut().zip(graph.each()) {
+        *chance *= config.first_guess / ties[left].max(ties[right]).max(1.0);
+    }
+    let linked = graph.sums(chances.iter().copied())?;
+    collected(
+        graph
+            .each()
+            .zip(chances)
+            .map(|([left, right], is_true)| Belief {
+                is_true,
+                is_free: (1.0 - linked[left]) * (1.0 - linked[right]),
+            }),
+    )
+}
+
+/// How many ids have no partner, by Laplace's rule of succession.
+struct Free {
+    /// For each class and side, the share of the ids.
+    shares: Vec<[f64; 2]>,
+    /// For each id, left and then right, that share among the others of its class.
+    chances: Vec<f64>,
+}
+
+impl Free {
+    /// `linked` is each node's chance of having a partner, and the ids' `classes` are below `count`.
+    fn new(classes: &[Vec<u32>; 2], count: usize, linked: &[f64]) -> Result<Self> {
+        let ids = || {
+            let of_side = |side: usize| {
+                classes[side]
+                    .iter()
+                    .map(move |&class| (class as usize, side))
+            };
+            of_side(0)
+                .chain(of_side(1))
+                .zip(linked.iter().map(|sum| sum.min(1.0)))
+        };
+        let (mut members, mut free) = (vec![[1.0; 2]; count], vec![[1.0; 2]; count]);
+        for ((class, side), linked) in ids() {
+            members[class][side] += 1.0;
+            free[class][side] += 1.0 - linked;
+        }
+        let without_own = |((class, side), own): ((usize, usize), f64)| {
+            (free[class][side] + own) / members[class][side]
+        };
         Ok(Self {
-            problem,
-            units: members.iter().map(|its| its.map(f64::recip)).collect(),
-            sums: filled(0.0, problem.classes.len())?,
+            chances: collected(ids().map(without_own))?,
+            shares: Vec::from_iter(
+                (0..count).map(|at| [0, 1].map(|side| free[at][side] / members[at][side])),
+            ),
         })
     }
 
-    /// For each class and side, the share that has no partner.
-    fn count(&mut self, probabilities: &[f64]) -> Vec<[f64; 2]> {
-        self.sums.fill(0.0);
-        for (ends, probability) in self.problem.ends.iter().zip(probabilities) {
-            ends.iter()
-                .for_each(|&end| self.sums[end as usize] += probability);
-        }
-        let mut alone = vec![[1.0; 2]; self.units.len()];
-        for (at, (&class, sum)) in self.problem.classes.iter().zip(&self.sums).enumerate() {
-            let (class, side) = (class as usize, usize::from(at >= self.problem.lefts));
-            alone[class][side] -= sum * self.units[class][side];
-        }
-        alone
-    }
-
-    /// The chance that neither end has a partner, going by the other sequences of their classes.
+    /// The chance that neither of two nodes has a partner, going by the other ids.
     #[inline]
-    fn chance_of_none(&self, alone: &[[f64; 2]], ends: &[u32; 2]) -> f64 {
-        let at_end = |side: usize| {
-            let end = ends[side] as usize;
-            let class = self.problem.classes[end] as usize;
-            alone[class][side] + self.sums[end].min(1.0) * self.units[class][side]
-        };
-        at_end(0) * at_end(1)
+    fn chance_of_both(&self, [left, right]: [usize; 2]) -> f64 {
+        self.chances.get(left).unwrap_or(&1.0) * self.chances.get(right).unwrap_or(&1.0)
     }
 }

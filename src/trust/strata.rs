@@ -10,12 +10,15 @@ pub struct Strata {
 }
 
 impl Strata {
-    /// Lengths count relative to their side's, which may be longer throughout.
+    /// Lengths count relative to their side's, which may be longer throughout. A side's
+    /// length is that of its long ids, which a crowd of short ones does not move.
     pub fn new(lengths: [&[u64]; 2], config: &TrustConfig) -> Result<Self> {
         let centred = |side: &[u64]| {
             let mut logs = collected(side.iter().map(|&length| (length.max(1) as f64).ln()))?;
-            let mean = logs.iter().sum::<f64>() / logs.len() as f64;
-            logs.iter_mut().for_each(|log| *log -= mean);
+            let mut sorted = collected(logs.iter().copied())?;
+            let (_, &mut long, _) =
+                sorted.select_nth_unstable_by(side.len() * 9 / 10, f64::total_cmp);
+            logs.iter_mut().for_each(|log| *log -= long);
             Ok(logs)
         };
         let logs = [centred(lengths[0])?, centred(lengths[1])?];

@@ -58,15 +58,28 @@ impl Tails {
             let standing = (rivals(owner) as f64).ln() - log_rank / count;
             (level / count, standing, gaps, spans)
         }))?;
-        let all_gaps: f64 = sums.iter().map(|sum| sum.2).sum();
+        let mut gaps = collected(sums.iter().map(|sum| sum.2).filter(|&gaps| gaps > 0.0))?;
+        let most = match gaps.len() {
+            0 => 0.0,
+            count => {
+                config.outlying_scale
+                    * *gaps
+                        .select_nth_unstable_by(count * 19 / 20, f64::total_cmp)
+                        .1
+            }
+        };
+        let all_gaps: f64 = sums.iter().map(|sum| sum.2.min(most)).sum();
         let pooled_scale = (all_gaps / all_spans.max(1.0)).max(config.least_scale);
-        // With a full list, an id's scale is the mean of its own estimate and everyone's.
-        let pooled_spans = (config.top - config.skipped - 1) as f64;
         let each = collected(sums.drain(..).map(|(level, standing, gaps, spans)| Tail {
             level,
             standing,
-            scale: (gaps + pooled_spans * pooled_scale) / (spans + pooled_spans),
+            scale: (gaps + config.scale_prior * pooled_scale) / (spans + config.scale_prior),
         }))?;
         Ok(Self { each, pooled_scale })
+    }
+
+    /// Multiplies every id's scale by `factor`.
+    pub fn widen(&mut self, factor: f64) {
+        self.each.iter_mut().for_each(|tail| tail.scale *= factor);
     }
 }

@@ -35,7 +35,7 @@ def test_a_command_prints_the_result_of_its_call(run, line, call, arguments):
     assert result.stdout.startswith("left_id,right_id,score,")
     assert pairs(result) == expected.pairs != []
     np.testing.assert_allclose([float(row["score"]) for row in result.rows], expected.scores, 1e-12)
-    assert "300 left and 300 right sequences" in result.stderr
+    assert "300 left and 300 right ids" in result.stderr
 
 
 def test_sigma_names_mmd_and_makes_measurements_of_integers(run, folder):

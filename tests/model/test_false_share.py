@@ -62,12 +62,15 @@ def test_identical_sequences_give_no_links(size):
 
 
 def test_twins_are_left_out_and_the_rest_linked():
-    random = np.random.default_rng(0)
-    sources = random.dirichlet(np.ones(30), 200)
-    sources[:50] = sources[50:100]
-    links = ssm.match(*(ssm.Database.from_counts(random.multinomial(300, sources)) for _ in "lr"))
-    assert {(i, i) for i in range(100, 200)} <= set(links.pairs)
-    assert false_share(links) < 0.1
+    shares = []
+    for random in map(np.random.default_rng, range(4)):
+        sources = random.dirichlet(np.ones(30), 200)
+        sources[:50] = sources[50:100]
+        sides = (ssm.Database.from_counts(random.multinomial(300, sources)) for _ in "lr")
+        links = ssm.match(*sides)
+        assert {(i, i) for i in range(100, 200)} <= set(links.pairs)
+        shares.append(false_share(links))
+    assert np.mean(shares) < 0.1
 
 
 def test_outlying_strangers_in_a_crowd_are_seldom_linked():
@@ -141,7 +144,7 @@ def test_one_time_visitors_neither_hide_regulars_nor_get_linked(rare, score):
     runs = [ssm.match(*regulars_and_visitors(seed, rare), score=score) for seed in range(3)]
     assert min(map(true, runs)) >= 90
     assert np.mean([false_share(links) for links in runs]) <= 0.05
-    assert "are short" in str(runs[0])
+    assert "have few events" in str(runs[0])
 
 
 @pytest.mark.parametrize("score", ["auto", "js"])
@@ -195,8 +198,8 @@ def test_strangers_in_blocks_with_their_own_shops_are_not_linked(per_block):
     assert len(ssm.match(*shops_by_block(per_block))) <= 2
 
 
-def test_little_overlap_is_named_as_the_cause():
-    assert "overlap little" in str(ssm.match(*symbols(300, alphabet=64, overlap=0.3)))
+def test_ids_without_a_link_are_not_said_to_have_no_partner():
+    assert "cannot tell" in str(ssm.match(*symbols(300, alphabet=64, overlap=0.3)))
 
 
 def test_probabilities_are_calibrated():
@@ -215,7 +218,7 @@ def test_probabilities_are_calibrated():
 
 def test_named_scores_have_probabilities_under_fdr_alone():
     sides = symbols(40)
-    assert ssm.match(*sides, score="js").to_arrow().column_names[-1] == "probability"
+    assert ssm.match(*sides, score="js").to_arrow().column_names[-2] == "probability"
     assert ssm.match(*sides, score="js", k=5).probabilities is None
     nearest = ssm.nearest(*sides, top=2)
     assert ((nearest.probabilities > 0.5) == [left == right for left, right in nearest]).all()

@@ -19,6 +19,7 @@ from ssm_rs._core import __version__
 _COMMANDS = {
     "demo": "ssm_rs._cli.demo",
     "match": "ssm_rs._cli.match",
+    "explain": "ssm_rs._cli.explain",
     "nearest": "ssm_rs._cli.nearest",
     "fit": "ssm_rs._cli.fit",
     "update": "ssm_rs._cli.update",

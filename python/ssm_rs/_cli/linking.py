@@ -58,6 +58,11 @@ def given(options: Mapping[str, Any], *names: str) -> dict[str, Any]:
 
 def link(call: Callable[..., Matches], options: Mapping[str, Any], **arguments: Any) -> None:
     """Read both files, make the library's `call` on them, and write what was asked for."""
+    emit(linked(call, options, **arguments), options)
+
+
+def linked(call: Callable[..., Matches], options: Mapping[str, Any], **arguments: Any) -> Matches:
+    """Read both files, and make the library's `call` on them."""
     score = chosen_score(options)
     with resources(options) as running, Runner(client=running["client"]) as reading:
         with busy("Reading"):
@@ -70,5 +75,4 @@ def link(call: Callable[..., Matches], options: Mapping[str, Any], **arguments: 
                 score=score,
                 opener=cluster_opener(reading, for_model=is_model(score)),
             )
-        matches = call(left, right, score=score, **arguments, **running)
-    emit(matches, options)
+        return call(left, right, score=score, **arguments, **running)

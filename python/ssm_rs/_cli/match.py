@@ -6,6 +6,7 @@ import click
 
 from ssm_rs._cli.help import SectionedCommand
 from ssm_rs._cli.linking import given, link, linking_options
+from ssm_rs._cli.output import review_option, sample_option
 from ssm_rs._cli.running import Number, chosen_score, exact_option, known_option
 from ssm_rs._matching.calls import match
 
@@ -20,9 +21,7 @@ def _pair_count(ctx: click.Context, param: click.Parameter, text: str | None) ->
     raise click.BadParameter(f"{text!r} is neither 'all' nor a whole number of at least 1")
 
 
-@click.command(
-    cls=SectionedCommand, short_help="Link each sequence to at most one partner. Start here."
-)
+@click.command(cls=SectionedCommand, short_help="Link each id to at most one partner. Start here.")
 @click.option(
     "--fdr",
     type=Number(above=0, below=1),
@@ -33,7 +32,7 @@ def _pair_count(ctx: click.Context, param: click.Parameter, text: str | None) ->
     "--k",
     callback=_pair_count,
     metavar="N|all",
-    help="Instead, return the N pairs of least total score. 'all' gives every sequence of the "
+    help="Instead, return the N pairs of least total score. 'all' gives every id of the "
     "smaller side its best guess.",
 )
 @click.option(
@@ -44,20 +43,35 @@ def _pair_count(ctx: click.Context, param: click.Parameter, text: str | None) ->
     "--model.",
 )
 @known_option
+@review_option
+@sample_option
+@click.option(
+    "--prior",
+    type=click.Path(exists=True),
+    metavar="FILE",
+    help="A table of the only pairs that can be linked, such as Splink's. Behaviour adds to its "
+    "column match_weight or match_probability.",
+)
+@click.option(
+    "--many",
+    type=click.Choice(["left", "right"]),
+    help="Let several ids of this side link to one id of the other, as sessions to a user.",
+)
 @exact_option
 @linking_options("auto")
 def command(**options: Any) -> None:
-    """Link the sequences of LEFT and RIGHT one to one.
+    """Link the ids of LEFT and RIGHT one to one.
 
     With no options it fits a model to all the columns, and returns only the links it can stand
-    behind, each with its probability. Pairs that are --known teach the model; the true ones are
-    always returned, and the false ones never.
+    behind, each with its probability. Answer the pairs of --review and pass them as --known: that
+    corrects every probability. Known true pairs are always returned, and false ones never.
 
     \b
     Examples:
       ssm-rs match january.csv february.csv -o links.csv --report links.html
       ssm-rs match a.csv b.parquet --left-id card --right-id token --value shop
       ssm-rs match left.csv right.csv --k all --truth truth.csv
+      ssm-rs match january.csv february.csv --review reviewed.xlsx
       ssm-rs match january.csv february.csv --known reviewed.xlsx
     """
     rule = given(options, "fdr", "k", "threshold")
@@ -66,4 +80,5 @@ def command(**options: Any) -> None:
             "--threshold needs a named score, since 'auto' may choose another scale in another "
             "release: add --score js, gjs or mmd, or --model."
         )
-    link(match, options, known=options["known"], exact=options["exact"], **rule)
+    others = {name: options[name] for name in ("known", "prior", "many", "exact")}
+    link(match, options, **others, **rule)

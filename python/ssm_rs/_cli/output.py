@@ -19,7 +19,7 @@ from ssm_rs._results import display
 from ssm_rs._results.matches import Matches, summary
 from ssm_rs._results.text import aligned
 
-_DESTINATIONS = ("output", "report", "record", "links", "coarsened")
+_DESTINATIONS = ("output", "report", "record", "links", "coarsened", "review", "sample")
 _NEW_FILE = click.Path(dir_okay=False, readable=False)
 
 output_option = click.option(
@@ -47,6 +47,20 @@ report_option = click.option(
     metavar="FILE.html",
     help="Write one self-contained page that shows the result and the evidence for it.",
 )
+review_option = click.option(
+    "--review",
+    type=_NEW_FILE,
+    metavar="FILE",
+    help="Write the 30 pairs whose answers would say most. Fill in the column 'match', and pass "
+    "the file to --known.",
+)
+sample_option = click.option(
+    "--sample",
+    type=(click.IntRange(min=1), _NEW_FILE),
+    metavar="N FILE",
+    help="Write a uniform sample of N links. Fill in the column 'match', and pass the file to "
+    "--truth for an interval of the precision.",
+)
 
 
 def output_options(function: Callable[..., None]) -> Callable[..., None]:
@@ -67,17 +81,19 @@ def prepare(options: Mapping[str, Any]) -> None:
     from ssm_rs._results.write import writer_for
 
     start_clock()
-    if options["output"] not in (None, "-"):
-        writer_for(options["output"])
+    for name in ("output", "review", "sample"):
+        if (path := _path(options, name)) is not None and (name, path) != ("output", "-"):
+            writer_for(path)
     check_destinations(options)
 
 
 def check_destinations(options: Mapping[str, Any]) -> None:
     """Refuse a destination that cannot be written, or that is another of the command's files."""
     files = {
-        parameter: options[parameter.name]
+        parameter: path
         for parameter in click.get_current_context().command.params
-        if isinstance(parameter.type, click.Path) and options.get(parameter.name or "") is not None
+        if isinstance(parameter.type, click.Path) or parameter.name == "sample"
+        if (path := _path(options, parameter.name or "")) is not None
     }
     for parameter, path in files.items():
         if parameter.name not in _DESTINATIONS or (parameter.name, path) == ("output", "-"):
@@ -94,6 +110,12 @@ def check_destinations(options: Mapping[str, Any]) -> None:
         if not os.path.basename(path):
             raise InputError(f"{parameter.opts[-1]} needs the name of a file, got {path!r}")
         check_writable(path)
+
+
+def _path(options: Mapping[str, Any], name: str) -> Any:
+    """The file that an option names, if it was given. That of --sample follows its count."""
+    given = options.get(name)
+    return given[1] if given and name == "sample" else given
 
 
 def _is_same_file(first: str, second: str) -> bool:
@@ -118,13 +140,17 @@ def deliver(table: Any, output: str | None) -> None:
 
 def written(options: Mapping[str, Any]) -> list[tuple[str, str]]:
     """The summary's line on the files that the run wrote."""
-    paths = [options[name] for name in _DESTINATIONS if options.get(name) not in (None, "-")]
+    paths = [path for name in _DESTINATIONS if (path := _path(options, name)) not in (None, "-")]
     return [("wrote", ", ".join(paths))] if paths else []
 
 
 def emit(matches: Matches, options: Mapping[str, Any]) -> None:
     """Write everything that `output_options` asked for, then the summary."""
     deliver(matches.to_arrow(), options["output"])
+    if options.get("review") is not None:
+        deliver(matches.review(), options["review"])
+    if options.get("sample") is not None:
+        deliver(matches.sample(options["sample"][0]), options["sample"][1])
     evaluation = None if options["truth"] is None else matches.evaluate(options["truth"])
     if options["report"] is not None:
         running = {"threads": options.get("threads"), "progress": wants_progress()}
@@ -141,4 +167,4 @@ def emit(matches: Matches, options: Mapping[str, Any]) -> None:
             evaluation=evaluation,
         )
     lines = [*display.facts(outcome.result, evaluation), *written(options)]
-    say(outcome.headline, *aligned(lines, "  "), *outcome.notes)
+    say(outcome.headline, *aligned(lines, "  "), *display.likeliest_lines(outcome), *outcome.notes)

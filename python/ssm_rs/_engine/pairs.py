@@ -27,8 +27,8 @@ class Confidence:
 
     `q_values` and `margins` have one entry for each returned link. The `candidate_` arrays cover
     every link that was considered, and `decoy_margins` the known false ones it was compared with.
-    `note` says why little could be linked, where that is so, and `duplicates` that a side
-    seems to hold some.
+    `note` says why little could be linked, where that is so, and `duplicates` what is odd about
+    the sides, such as that one seems to hold some.
     """
 
     level: float

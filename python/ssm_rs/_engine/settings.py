@@ -3,9 +3,10 @@
 import json
 from typing import Any
 
-# Fields of `FitConfig` and of `SearchConfig`.
+# Fields of `FitConfig`, of `SearchConfig` and of `TrustConfig`.
 FIT: dict[str, Any] = {}
 SEARCH: dict[str, Any] = {}
+TRUST: dict[str, Any] = {}
 
 
 def fit_config() -> str:
@@ -14,3 +15,7 @@ def fit_config() -> str:
 
 def search_config(exact: bool) -> str:
     return json.dumps(SEARCH | {"exact": exact})
+
+
+def trust_config() -> str:
+    return json.dumps(TRUST)

@@ -17,7 +17,7 @@ from ssm_rs._base.locks import alone
 from ssm_rs._base.pickles import Versioned
 from ssm_rs._base.runner import Progress, Runner
 from ssm_rs._data.align import block_codes, naming
-from ssm_rs._data.arrays import Floats, Integers
+from ssm_rs._data.arrays import Integers
 from ssm_rs._data.database import contents
 from ssm_rs._data.symbols import plain, shown
 from ssm_rs._engine.pairs import Confidence, Pairs
@@ -29,7 +29,7 @@ from ssm_rs._matching.calls import DEFAULT_FDR
 from ssm_rs._results.evaluate import IdPair
 from ssm_rs._results.matches import Matches, wrap
 from ssm_rs._results.record import Result
-from ssm_rs._scores.model.engine import ModelEngine, ModelNeighbourhood, narrow
+from ssm_rs._scores.model.engine import ModelEngine, narrow
 from ssm_rs._scores.model.model import Model, model_of, parameters_of
 from ssm_rs._scores.recipes import as_model
 from ssm_rs._scores.trust.assessment import assess
@@ -55,7 +55,7 @@ class _Outcome:
 
     pairs: Pairs
     confidence: Confidence
-    probabilities: Floats
+    estimates: dict[str, Any]
     engine: ModelEngine | None = None
     profiles: tuple[_core.Profiles | None, ...] = (None, None)
 
@@ -123,7 +123,7 @@ class Linker(Versioned):
                 result = Result(
                     *(left.ids, right.ids, found.pairs, self.score, "match", {"fdr": self.fdr}),
                     confidence=found.confidence,
-                    probabilities=found.probabilities,
+                    **found.estimates,
                     candidate_recall=recall,
                 )
                 self._links = wrap(result)
@@ -212,7 +212,8 @@ class Linker(Versioned):
         if not (left.roster.ids and right.roster.ids):
             ends, none = np.zeros(0, np.int64), np.zeros(0)
             confidence = Confidence(self.fdr, none, none, 0, None, none, none, none)
-            return _Outcome(Pairs(ends, ends, none, none > 0), confidence, none)
+            estimates = {"probabilities": none, "match_weights": none}
+            return _Outcome(Pairs(ends, ends, none, none > 0), confidence, estimates)
         blocks = block_codes(left.roster.blocks, right.roster.blocks)
         before = self._outcome
         profiles = tuple(
@@ -234,12 +235,11 @@ class Linker(Versioned):
             search = _core.Search.cached(
                 parameters.core, profiles, narrow(searched), config, earlier, control
             )
-        neighbours = ModelNeighbourhood(search, runner)
-        judged = assess(lambda _: neighbours, lengths, blocks, runner, optimism=parameters.optimism)
+        judged = assess(lambda _: search, lengths, blocks, runner, optimism=parameters.optimism)
         engine = ModelEngine(search, parameters.core, searched, runner)
         pairs, confidence = select(judged, engine, self.fdr)
-        chances = judged.probabilities_at(pairs.left, pairs.right)
-        return _Outcome(pairs, confidence, chances, engine, profiles)
+        estimates = judged.estimates(pairs.left, pairs.right)
+        return _Outcome(pairs, confidence, estimates, engine, profiles)
 
     def _commit(self, left: Step, right: Step) -> Changes:
         found, old = self._relinked(left, right), self._held

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any, Literal
 
 from ssm_rs._base.checks import finite_number, whole_number
@@ -10,12 +9,12 @@ from ssm_rs._base.errors import InputError, logger
 from ssm_rs._base.runner import Progress, Runner
 from ssm_rs._data.align import Sides
 from ssm_rs._data.arrays import Floats
-from ssm_rs._engine.pairs import Confidence, Pairs
+from ssm_rs._engine.pairs import Pairs
 from ssm_rs._matching.constrained import assign_around
-from ssm_rs._matching.inputs import known_pairs, sides_of
+from ssm_rs._matching.inputs import known_pairs, sides_of, with_prior
 from ssm_rs._matching.validation import review
 from ssm_rs._results.matches import Matches, wrap
-from ssm_rs._results.record import Result, Review
+from ssm_rs._results.record import Result
 from ssm_rs._scores.named import ScoreOption
 from ssm_rs._scores.recipes import is_automatic, recipe_for
 from ssm_rs._scores.score import Comparison, Score, compare, fit
@@ -23,6 +22,8 @@ from ssm_rs._scores.trust.known import Known, Positions
 from ssm_rs._scores.trust.selection import select
 
 DEFAULT_FDR = 0.05
+
+_SIDES = "left", "right"
 
 
 def scores(
@@ -69,9 +70,11 @@ def nearest(
         sides, chosen = prepare(left, right, score, runner)
         comparison = compare(chosen, sides, runner)
         pairs = comparison.engine.nearest(top)
-        chances = _probabilities(pairs, chosen, comparison, runner)
+        estimates = _estimates(pairs, chosen, comparison, runner)
         recall = comparison.candidate_recall
-    return result("nearest", {"top": top}, sides, chosen, pairs, None, chances, recall)
+    return result(
+        "nearest", {"top": top}, sides, chosen, pairs, candidate_recall=recall, **estimates
+    )
 
 
 def match(
@@ -87,8 +90,10 @@ def match(
     client: Any = None,
     exact: bool = False,
     known: Any = None,
+    prior: Any = None,
+    many: Literal["left", "right"] | None = None,
 ) -> Matches:
-    """Link the sequences of two databases one to one.
+    """Link the ids of two tables, one to one unless `many` is given.
 
     Give at most one of `k`, `threshold` and `fdr`. With none, `fdr` is 0.05.
 
@@ -101,8 +106,14 @@ def match(
             Dask data frame, or files that they can all see, and no process holds all the rows.
         exact: Whether a model must compare all pairs, however many. Named scores always do.
         known: Id pairs, a table of them or its path. A column `match` of yes, no or blank marks
-            them as true, false or unchecked. They teach the model; true ones are always returned,
-            and false ones never. Cross-validating on them makes the call about three times as long.
+            them as true, false or unchecked. True ones are always returned, and false ones never.
+            They teach the model, and the answers to `Matches.review` correct every probability.
+            Cross-validating on them makes the call about three times as long.
+        prior: A table of the only pairs that can be linked, as `left_id` and `right_id`, or
+            Splink's `unique_id_l` and `unique_id_r`. With `match_weight` (log₂ odds) or
+            `match_probability`, behaviour adds to that. Without, the pairs are equally likely.
+        many: "left" if several left ids may link to one right id, as sessions to a user, or "right"
+            for the reverse. It goes with `fdr`.
 
     The other arguments are those of `scores`.
     """
@@ -113,34 +124,48 @@ def match(
         rule["fdr"] = finite_number("fdr", rule["fdr"])
         if not 0 < rule["fdr"] < 1:
             raise InputError(f"fdr must be a share above 0 and below 1, such as 0.05, got {fdr!r}")
+    if many is not None:
+        if not (isinstance(many, str) and many in _SIDES):
+            raise InputError(f'many must be "left" or "right", got {many!r:.80}')
+        if "fdr" not in rule:
+            raise InputError("many goes with fdr. For each id's best guess, use nearest")
+        rule["many"] = many
     with Runner(threads, progress, client, exact) as runner:
         sides = sides_of(left, right, score, runner)
         if k is not None and not (isinstance(k, str) and k == "all"):
             rule["k"] = checked_k(k, sides, ', or "all"')
-        given = None if known is None else known_pairs(known, sides)
-        return _matched(sides, rule, score, given, runner)
+        side = None if many is None else _SIDES.index(many)
+        given = Known(many=side) if known is None else known_pairs(known, sides, side)
+        if prior is not None:
+            given = with_prior(given, prior, sides)
+        return _matched(sides, rule, score, given, runner, is_reviewed=known is not None)
 
 
 def _matched(
-    sides: Sides, rule: dict[str, Any], score: object, given: Known | None, runner: Runner
+    sides: Sides,
+    rule: dict[str, Any],
+    score: object,
+    given: Known,
+    runner: Runner,
+    *,
+    is_reviewed: bool,
 ) -> Matches:
     """`match`, once its arguments are checked."""
-    chosen = fit(recipe_for(score, given), sides, runner)
+    chosen = fit(recipe_for(score, given.one_to_one()), sides, runner)
     comparison, confidence = compare(chosen, sides, runner), None
-    chances: Floats | None
     if "fdr" in rule:
         assessment = comparison.assess(chosen, runner, given)
         pairs, confidence = select(assessment, comparison.engine, rule["fdr"])
-        chances, is_exact = assessment.probabilities_at(pairs.left, pairs.right), True
+        estimates, is_exact = assessment.estimates(pairs.left, pairs.right), True
     else:
         pairs, is_exact = _assigned(rule, chosen, comparison, runner, given)
-        chances = _probabilities(pairs, chosen, comparison, runner, given)
+        estimates = _estimates(pairs, chosen, comparison, runner, given)
     recall = comparison.candidate_recall
     if recall is None and not is_exact:
         recall = 1.0  # Lists of each sequence's closest hold every first choice.
 
     def link(some: Known) -> Positions:
-        refitted = fit(recipe_for(score, some), sides, runner)
+        refitted = fit(recipe_for(score, some.one_to_one()), sides, runner)
         compared = comparison if refitted == chosen else compare(refitted, sides, runner)
         if "fdr" not in rule:
             found, _ = _assigned(rule, refitted, compared, runner, some)
@@ -149,8 +174,19 @@ def _matched(
         links = judged.q_values <= rule["fdr"]
         return judged.left[links], judged.right[links]
 
-    checked = None if given is None else review(given, pairs, link)
-    return result("match", rule, sides, chosen, pairs, confidence, chances, recall, checked)
+    estimates["review"] = review(given, pairs, link) if is_reviewed else None
+    if given.listed is not None:
+        rule = rule | {"prior": f"{len(given.listed[0]):,} pairs"}
+    return result(
+        "match",
+        rule,
+        sides,
+        chosen,
+        pairs,
+        confidence=confidence,
+        candidate_recall=recall,
+        **estimates,
+    )
 
 
 def fixed_test(
@@ -215,40 +251,31 @@ def checked_k(k: object, sides: Sides, alternative: str = "") -> int:
 
 
 def result(
-    method: str,
-    settings: dict[str, Any],
-    sides: Sides,
-    score: Score,
-    pairs: Pairs,
-    confidence: Confidence | None = None,
-    probabilities: Floats | None = None,
-    candidate_recall: float | None = None,
-    checked: Review | None = None,
+    method: str, settings: dict[str, Any], sides: Sides, score: Score, pairs: Pairs, **members: Any
 ) -> Matches:
-    """The `Matches` of a call on two whole databases."""
+    """The `Matches` of a call on two whole databases, with any other `members` of its `Result`."""
     logger.info("%s found %d pairs with %r", method, len(pairs.scores), score)
     sides = sides.off_cluster()
-    found = Result(*sides.ids, pairs, score, method, settings, sides, confidence, probabilities)
-    return wrap(replace(found, candidate_recall=candidate_recall, review=checked))
+    return wrap(Result(*sides.ids, pairs, score, method, settings, sides, **members))
 
 
 def _assigned(
-    rule: dict[str, Any], score: Score, comparison: Comparison, runner: Runner, known: Known | None
+    rule: dict[str, Any], score: Score, comparison: Comparison, runner: Runner, known: Known
 ) -> tuple[Pairs, bool]:
     """The pairs under `k` or `threshold`, and whether avoiding false pairs left that exact."""
     k, threshold = None if rule.get("k") == "all" else rule.get("k"), rule.get("threshold")
-    if known is None:
+    if known.listed is None and not len(known.pairs[0]):
         return comparison.engine.assign(k=k, threshold=threshold), True
     return assign_around(known, score, comparison, runner, k=k, threshold=threshold)
 
 
-def _probabilities(
+def _estimates(
     pairs: Pairs, score: Score, comparison: Comparison, runner: Runner, known: Known | None = None
-) -> Floats | None:
-    """The probabilities under a rule other than `fdr`, if the score gives them there."""
+) -> dict[str, Any]:
+    """`Assessment.estimates` under a rule other than `fdr`, if the score gives them there."""
     if not comparison.always_judged:
-        return None
-    return comparison.assess(score, runner, known).probabilities_at(pairs.left, pairs.right)
+        return {}
+    return comparison.assess(score, runner, known).estimates(pairs.left, pairs.right)
 
 
 def _one_of(**rules: Any) -> dict[str, Any]:

@@ -22,6 +22,9 @@ from ssm_rs._scores.trust.neighbours import Blocks
 # each sequence chooses among so many of its closest.
 _MOST_LISTED, _CLOSEST = 2**22, 32
 
+# A prior that is certain counts as so many bits, since infinite costs cannot be summed.
+_MOST_BITS = 1000
+
 
 def assign_around(
     known: Known,
@@ -51,7 +54,9 @@ def assign_around(
     wanted = possible if k is None else k - given
     parts = [Pairs(*known.true, engine.pairs(*known.true), np.zeros(given, bool))]
     is_exact = True
-    if wanted:
+    if wanted and known.listed is not None:
+        found = _best_listed(known, score, comparison, runner, wanted, threshold)
+    elif wanted:
         if given:
             shifts = engine.shifts
             engine = compare(score, replace(comparison.sides, blocks=blocks), runner).engine
@@ -65,15 +70,37 @@ def assign_around(
             else:
                 listed, is_exact = _listed(engine, blocks, known, found, is_false, runner.exact)
             found = _best(engine.shape, listed, known, wanted, threshold, runner)
+    if wanted:
         if k is not None and len(found.scores) < wanted:
             most = given + len(found.scores)
-            raise InputError(f"k is {k:,}, but the known pairs allow only {most:,}: lower it")
+            raise InputError(f"k is {k:,}, but the given pairs allow only {most:,}: lower it")
         parts.append(found)
     left, right, scores, tied = (
         np.concatenate(members) for members in zip(*(vars(p).values() for p in parts), strict=True)
     )
     order = np.lexsort((right, left, scores))
     return Pairs(left[order], right[order], scores[order], tied[order]), is_exact
+
+
+def _best_listed(
+    known: Known,
+    score: Score,
+    comparison: Comparison,
+    runner: Runner,
+    count: int,
+    threshold: float | None,
+) -> Pairs:
+    """The best pairs of a prior: by their scores, or under `k` by its weights and behaviour's."""
+    assert known.listed is not None
+    costs = comparison.engine.pairs(*known.listed)
+    if known.weights is not None:
+        costs[known.weights == -np.inf] = np.inf
+        if threshold is None:
+            behaviour = comparison.assess(score, runner).estimates(*known.listed)["match_weights"]
+            total = known.weights.clip(max=_MOST_BITS) + behaviour
+            costs = np.where(np.isfinite(costs), -total, np.inf)
+    found = _best(comparison.engine.shape, (*known.listed, costs), known, count, threshold, runner)
+    return replace(found, scores=comparison.engine.pairs(found.left, found.right))
 
 
 def _listed(

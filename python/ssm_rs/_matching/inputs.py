@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,7 @@ def sides_of(left: Any, right: Any, score: object, runner: Runner) -> Sides:
     return align(left, right, kind=kind_needed(recipe_for(score)))
 
 
-def known_pairs(known: Any, sides: Sides) -> Known:
+def known_pairs(known: Any, sides: Sides, many: int | None = None) -> Known:
     """The argument `known` as sorted positions, so that the order of its rows has no effect."""
     indexes = IdIndex(sides.ids[0]), IdIndex(sides.ids[1])
     pairs = read_pairs(known, "known", indexes)
@@ -62,10 +63,27 @@ def known_pairs(known: Any, sides: Sides) -> Known:
         warn("known holds no pair. In a column 'match', write yes or no beside those you checked")
     left, right = pairs.positions(indexes, "are left out")
     keys, present, is_true = pair_keys(left, right), (left >= 0) & (right >= 0), pairs.is_true
-    found = Known(_positions(keys[present & is_true]), _positions(keys[present & ~is_true]))
+    found = Known(
+        _positions(keys[present & is_true]), _positions(keys[present & ~is_true]), many=many
+    )
     with naming("known"):
         _refuse_contradictions(found, sides)
     return found
+
+
+def with_prior(known: Known, prior: Any, sides: Sides) -> Known:
+    """`known` with the argument `prior`. A pair that is listed twice keeps its higher weight."""
+    indexes = IdIndex(sides.ids[0]), IdIndex(sides.ids[1])
+    pairs = read_pairs(prior, "prior", indexes)
+    if not pairs:
+        warn("prior holds no pair, so nothing can be linked")
+    left, right = pairs.positions(indexes, "are left out")
+    rows = np.flatnonzero((left >= 0) & (right >= 0) & pairs.is_true)
+    if pairs.weights is not None:
+        rows = rows[np.argsort(-pairs.weights[rows], kind="stable")]
+    rows = rows[np.unique(pair_keys(left[rows], right[rows]), return_index=True)[1]]
+    weights = None if pairs.weights is None else pairs.weights[rows].astype(float)
+    return replace(known, listed=(left[rows], right[rows]), weights=weights)
 
 
 def _positions(keys: Integers) -> Positions:
@@ -79,11 +97,11 @@ def _refuse_contradictions(known: Known, sides: Sides) -> None:
     for at in np.flatnonzero(np.isin(pair_keys(*known.true), pair_keys(*known.false))):
         raise InputError(f"{name(0, at)} and {name(1, at)} are marked both yes and no: keep one")
     for side, ends in enumerate(known.true):
-        for end in np.flatnonzero(np.bincount(ends) > 1):
+        for end in np.flatnonzero((np.bincount(ends) > 1) & (known.many in (None, side))):
             first, second = np.flatnonzero(ends == end)[:2]
             raise InputError(
                 f"the {('left', 'right')[side]} id {name(side, first)} has two true partners, "
-                f"{name(1 - side, first)} and {name(1 - side, second)}, and links are one to one. "
+                f"{name(1 - side, first)} and {name(1 - side, second)}, but can have one link. "
                 "Keep one, or mark the rows yes and no in a column named 'match'"
             )
     if blocks := sides.blocks:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,9 +26,10 @@ def review(known: Known, pairs: Pairs, link: Callable[[Known], Positions]) -> Re
     correct = judged = 0
     folds = _folds(known)
     for given, held_out in (folds, folds[::-1]):
-        left, right = link(given)
-        keys = pair_keys(left, right)
-        is_judged = np.isin(left, held_out.true[0]) | np.isin(keys, pair_keys(*held_out.false))
+        links, side = link(given), known.many or 0
+        keys = pair_keys(*links)
+        is_judged = np.isin(links[side], held_out.true[side])
+        is_judged |= np.isin(keys, pair_keys(*held_out.false))
         correct += int(np.isin(keys, pair_keys(*held_out.true)).sum())
         judged += int(is_judged.sum())
     return Review(*counts, is_given, correct, judged)
@@ -43,5 +45,8 @@ def _folds(known: Known) -> tuple[Known, Known]:
         kept = np.isin(pairs[0], first) == is_first
         return pairs[0][kept], pairs[1][kept]
 
-    one, other = (Known(part(known.true, half), part(known.false, half)) for half in (True, False))
+    one, other = (
+        replace(known, true=part(known.true, half), false=part(known.false, half))
+        for half in (True, False)
+    )
     return one, other

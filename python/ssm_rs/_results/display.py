@@ -17,9 +17,18 @@ from ssm_rs._scores.score import Score
 _PREVIEW = 10
 _COLUMNS = 8
 
+_NEXT_STEP = (
+    "Thirty answers correct every probability: add --review review.csv, fill in its column "
+    "'match', and run again with --known review.csv (in Python, review() and known=). For a best "
+    'guess at every id, use --k all (k="all").'
+)
+_LIKELIEST = "The likeliest pairs, which are not links:"
+
 
 def headline(result: Result) -> str:
-    sizes = f"{len(result.left_ids):,} left and {len(result.right_ids):,} right sequences"
+    sizes = f"{len(result.left_ids):,} left and {len(result.right_ids):,} right ids"
+    if result.sliced_from is not None:
+        return f"{result.count:,} of the {counted(result.sliced_from, 'pair')} between {sizes}"
     if confidence := result.confidence:
         share = f"an estimated false share of at most {100 * confidence.level:g}%"
         return f"{counted(result.count, 'link')} between {sizes}, at {share}"
@@ -29,14 +38,13 @@ def headline(result: Result) -> str:
 def notes(result: Result) -> list[str]:
     found = []
     if result.confidence and result.confidence.note:
-        remedy = 'For a best guess at every sequence, use --k all (in Python, k="all").'
-        found.append(f"{result.confidence.note} {remedy}")
+        found += [result.confidence.note, _NEXT_STEP]
     if result.confidence and result.confidence.duplicates:
         found.append(result.confidence.duplicates)
     if tied := int(result.pairs.tied.sum()):
         found.append(f"{counted(tied, 'pair')} won only by a tie: see the column 'tied'.")
-    if result.method != "nearest" and not result.one_to_one:
-        found.append("Some sequences are in several pairs; 'match' links one to one.")
+    if result.method != "nearest" and "many" not in result.settings and not result.one_to_one:
+        found.append("Some ids are in several pairs; 'match' links one to one.")
     return found
 
 
@@ -56,13 +64,17 @@ def facts(result: Result, evaluation: Evaluation | None = None) -> list[tuple[st
         found = f"which found {recall:.0%} of a sample's clear first choices"
         lines.append(("search", f"through an index, {found}; --exact (exact=True) turns it off"))
     if result.confidence:
-        about = counted(round(result.confidence.estimated_matches), "true pair")
-        lines.append(
-            ("estimate", f"about {about} in the data, or more if some look like strangers")
-        )
+        count = round(result.confidence.estimated_matches)
+        shown = f"about {counted(count, 'true pair')} can be seen; more may look like strangers"
+        lines.append(("estimate", shown if count else "cannot tell how many ids have a partner"))
     if result.review:
         lines += _review_facts(result.review)
-    if evaluation:
+    if evaluation and evaluation.returned < result.count:
+        low, high = evaluation.interval
+        right = f"{evaluation.correct:,} of the {counted(evaluation.returned, 'answered pair')}"
+        bounds = f"if they are a uniform sample, precision {low:.1%} to {high:.1%} (95% interval)"
+        lines.append(("truth", f"{right} are true; {bounds}"))
+    elif evaluation:
         lines.append(("truth", accuracy(evaluation)))
     return lines
 
@@ -90,9 +102,10 @@ def _review_facts(review: Review) -> list[tuple[str, str]]:
 def describe(database: Database) -> str:
     lengths = database.lengths
     low, high = int(lengths.min()), int(lengths.max())
-    spread = f"{low:,}" if low == high else f"{low:,} to {high:,}, median {np.median(lengths):,.0f}"
+    spread = f"{low:,} to {high:,} events each, median {np.median(lengths):,.0f}"
+    spread = f"{counted(low, 'event')} each" if low == high else spread
     name = f"{visible(file, 60)}: " if (file := outline(database).name) else ""
-    return f"{name}{counted(len(database), f'{database.kind} sequence')} of length {spread}"
+    return f"{name}{counted(len(database), 'id')} with {spread}"
 
 
 def accuracy(evaluation: Evaluation) -> str:
@@ -118,6 +131,7 @@ def measures(result: Result, at: int) -> dict[str, str]:
     rough: dict[str, Callable[[float], str]] = {
         "q_value": "{:.2g}".format,
         "probability": chance_text,
+        "match_weight": "{:.1f}".format,
     }
     return {
         name: rough.get(name, cell)(column[at].item()) for name, column in result.measures().items()
@@ -128,14 +142,21 @@ def as_text(summary: Summary) -> str:
     result = summary.result
     lines = [summary.headline, *aligned(facts(result), "  ")]
     if result.count:
-        lines += ["", *aligned(_preview(result), "  ")]
-    return "\n".join([*lines, *_remarks(summary)])
+        lines += ["", *aligned(rows(result, range(min(result.count, _PREVIEW))), "  ")]
+    return "\n".join([*lines, *likeliest_lines(summary), *_remarks(summary)])
+
+
+def likeliest_lines(summary: Summary) -> list[str]:
+    """The likeliest pairs of a run without links, as plain text."""
+    return [_LIKELIEST, *aligned(summary.likeliest, "  ")] if summary.likeliest else []
 
 
 def as_html(summary: Summary) -> str:
     result = summary.result
     about = "<br>".join(html.escape(f"{label}: {text}") for label, text in facts(result))
-    table = html_table(_preview(result)) if result.count else ""
+    table = html_table(rows(result, result.ranking()[:_PREVIEW])) if result.count else ""
+    if summary.likeliest:
+        table += f"<p>{_LIKELIEST}</p>{html_table(summary.likeliest)}"
     remarks = "".join(f"<p>{html.escape(remark)}</p>" for remark in _remarks(summary))
     title = html.escape(summary.headline)
     return notebook_block(f"<p><b>{title}</b><br>{about}</p>{table}{remarks}")
@@ -154,10 +175,6 @@ def html_table(table: Sequence[Sequence[str]]) -> str:
 
     body = "".join(row("td", cells) for cells in table[1:])
     return f"<table><thead>{row('th', table[0])}</thead><tbody>{body}</tbody></table>"
-
-
-def _preview(result: Result) -> list[list[str]]:
-    return rows(result, range(min(result.count, _PREVIEW)))
 
 
 def _remarks(summary: Summary) -> list[str]:

@@ -24,6 +24,7 @@ from ssm_rs._scores.evidence import Evidence, EvidenceTable, ValueRange
 from ssm_rs._scores.score import compare
 
 _TYPICAL_RIVALS = 64  # of each side, evenly spread, stand for all of them in the weights
+_BRIEF = 2  # features speak for a pair in its few words
 
 
 @dataclass(frozen=True)
@@ -121,12 +122,16 @@ def _restored(stored: dict[str, Any]) -> Evidence:
 
 def label(explanation: Explanation, evidence: Evidence) -> str:
     """What to call the feature of one piece of an explanation's evidence."""
+    return _label(explanation._dimensions, evidence)  # noqa: SLF001
+
+
+def _label(dimensions: list[str], evidence: Evidence) -> str:
     feature = evidence.feature
     if not isinstance(feature, ValueRange):
         column = "" if evidence.column is None else f"{visible(evidence.column, 40)} = "
         return column + visible(feature, 40)
     low, high = feature.low, feature.high
-    name = explanation._dimensions[feature.dimension]  # noqa: SLF001
+    name = visible(dimensions[feature.dimension], 40)
     if low == high:
         return f"{name} = {low:.12g}"
     # Enough digits to tell the ends apart, also far from the origin.
@@ -172,8 +177,7 @@ class Explainer:
             Rival(result.left_ids[left[at]], result.right_ids[right[at]], float(scores[at]))
             for at in 1 + np.lexsort((right[1:], left[1:], scores[1:]))[:top]
         ]
-        rows = (np.append(own, _spread(others)) for own, others in ((i, lefts), (j, rights)))
-        evidence = self.comparison.evidence(*rows)
+        evidence = self._evidence(i, j)
         supporting, opposing = evidence.strongest(top)
         found = np.flatnonzero((pairs.left == i) & (pairs.right == j))
         q_values = result.confidence.q_values if result.confidence else None
@@ -192,6 +196,20 @@ class Explainer:
             columns=dict(sorted(self._columns(i, j, evidence).items(), key=lambda item: -item[1])),
             probability=float(chances[found[0]]) if len(found) and chances is not None else None,
         )
+
+    def in_brief(self, i: int, j: int) -> list[str]:
+        """A few words on what speaks most for a pair, and on what speaks most against it."""
+        evidence = self._evidence(i, j)
+        supporting, opposing = evidence.strongest(_BRIEF)
+        return [
+            f"{verdict} {', '.join(_label(list(evidence.dimensions), one) for one in some)}"
+            for verdict, some in (("for:", supporting), ("against:", opposing[:1]))
+            if some
+        ]
+
+    def _evidence(self, i: int, j: int) -> EvidenceTable:
+        rows = (np.append(own, _spread(self._rivals(side, own))) for side, own in enumerate((i, j)))
+        return self.comparison.evidence(*rows)
 
     def _columns(self, i: int, j: int, evidence: EvidenceTable) -> dict[str, float]:
         if parts := self.comparison.columns(np.array([i]), np.array([j])):

@@ -6,7 +6,7 @@ import os
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,11 +17,12 @@ from ssm_rs._base.runner import Progress, Runner
 from ssm_rs._data.align import Sides
 from ssm_rs._data.arrays import Floats
 from ssm_rs._engine.pairs import Confidence, Pairs
-from ssm_rs._results import display
+from ssm_rs._results import display, sheets
 from ssm_rs._results.evaluate import Evaluation, IdPair, judge
 from ssm_rs._results.explain import Explainer, Explanation
 from ssm_rs._results.record import Result, Review, Summary
 from ssm_rs._scores.score import Score
+from ssm_rs._scores.trust.assessment import OpenPairs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,13 +34,15 @@ _CACHES = "pairs", "one_to_one", "_explainer"
 
 
 class Matches(Versioned):
-    """Pairs of a left and a right sequence, closest first.
+    """Pairs of a left and a right id, closest first.
 
     Pairs of equal score are ordered by their positions in `left.ids` and `right.ids`.
-    Iterating gives each `(left_id, right_id)`.
+    Iterating or indexing gives each `(left_id, right_id)`, and a slice is again a `Matches`.
     """
 
     __module__ = "ssm_rs"
+
+    _pickle_version = 2
 
     _result: Result
     _explainer: Explainer | None = None
@@ -89,6 +92,14 @@ class Matches(Versioned):
         return None if (found := self._result.probabilities) is None else _read_only(found)
 
     @property
+    def match_weights(self) -> Floats | None:
+        """The log₂ likelihood ratio of each pair's behaviour alone, to add to other evidence.
+
+        It is there where `probabilities` is. Neither a prior nor the answers correct it.
+        """
+        return None if (found := self._result.match_weights) is None else _read_only(found)
+
+    @property
     def exact(self) -> bool:
         """Whether every pair was considered. A model takes candidates from an index among many."""
         return self._result.candidate_recall is None
@@ -119,6 +130,13 @@ class Matches(Versioned):
     def __len__(self) -> int:
         return self._result.count
 
+    @overload
+    def __getitem__(self, at: int) -> IdPair: ...
+    @overload
+    def __getitem__(self, at: slice) -> Matches: ...
+    def __getitem__(self, at: int | slice) -> IdPair | Matches:
+        return wrap(self._with_sides().sliced(at)) if isinstance(at, slice) else self.pairs[at]
+
     def __iter__(self) -> Iterator[IdPair]:
         left = map(self._result.left_ids.__getitem__, self._result.pairs.left.tolist())
         right = map(self._result.right_ids.__getitem__, self._result.pairs.right.tolist())
@@ -127,8 +145,8 @@ class Matches(Versioned):
     def to_arrow(self) -> pa.Table:
         """The columns `left_id`, `right_id`, `score`, `margin`, `q_value`, `tied`, `probability`.
 
-        A column is left out where its member is `None`. Ids keep their type. Those of mixed
-        types, or of a type that Arrow lacks, become text.
+        The last is `match_weight`. A column is left out where its member is `None`. Ids keep their
+        type. Those of mixed types, or of a type that Arrow lacks, become text.
         """
         import pyarrow as pa
 
@@ -162,9 +180,28 @@ class Matches(Versioned):
     def evaluate(self, truth: Any) -> Evaluation:
         """Precision and recall against `truth`: id pairs, a two-column table or its path.
 
+        A table with a column of verdicts judges only the pairs that it answers.
         An id that is not in the data as given is compared as text, so a file's "7" finds 7.
         """
         return judge(self._result, truth)[0]
+
+    def review(self, n: int = 30, *, seed: int = 0) -> pa.Table:
+        """The `n` pairs whose answers would say most, linked or not, for a person to answer.
+
+        The columns are `left_id`, `right_id`, `probability`, `evidence` and a blank `match`. Fill
+        that in with yes or no, and pass the whole table to `match` as `known`: the answers then
+        correct every probability.
+        """
+        n, seed = whole_number("n", n, 1), whole_number("seed", seed, 0)
+        return sheets.to_review(self._result, self._any_explainer(), n, seed)
+
+    def sample(self, n: int, *, seed: int = 0) -> pa.Table:
+        """The table of `review` for a uniform sample of the returned pairs that were not known.
+
+        Once it is filled in, `evaluate(table).interval` bounds the precision of them all.
+        """
+        n, seed = whole_number("n", n, 1), whole_number("seed", seed, 0)
+        return sheets.to_certify(self._result, self._any_explainer(), n, seed)
 
     def explain(
         self, left_id: Hashable, right_id: Hashable, *, top: int = 5, threads: int | None = None
@@ -219,6 +256,7 @@ class Matches(Versioned):
             "pairs": vars(result.pairs),
             "confidence": result.confidence and vars(result.confidence),
             "review": result.review and vars(result.review),
+            "open_pairs": result.open_pairs and vars(result.open_pairs),
         }
         if result.sides and not result.sides.is_storable:
             plain["sides"] = None
@@ -232,7 +270,14 @@ class Matches(Versioned):
             result["pairs"] = Pairs(**result["pairs"])
             result["confidence"] = result["confidence"] and Confidence(**result["confidence"])
             result["review"] = Review(**review) if (review := result.get("review")) else None
+            result["open_pairs"] = (found := result.get("open_pairs")) and OpenPairs(**found)
         vars(self).update(state, _result=Result(**result))
+
+    def _any_explainer(self) -> Explainer | None:
+        """One for this result, unless its events are not at hand."""
+        if self._explainer is None and (sides := self._sides) and sides.is_at_hand:
+            self._explainer = Explainer(self._with_sides(), Runner())
+        return self._explainer
 
     # What follows is for subclasses to read or override.
 
@@ -261,7 +306,11 @@ class Matches(Versioned):
         return replace(self._result, sides=self._sides)
 
     def _summary(self) -> Summary:
-        return Summary(self._with_sides(), self._headline(), self._notes(), self._counts())
+        result, likeliest = self._with_sides(), []
+        has_links = result.count > (result.review.true if result.review else 0)
+        if result.open_pairs and not (has_links or result.sliced_from):
+            likeliest = sheets.likeliest(result, self._any_explainer())
+        return Summary(result, self._headline(), self._notes(), self._counts(), likeliest)
 
     def _headline(self) -> str:
         """The outcome in one line, at the top of every summary."""

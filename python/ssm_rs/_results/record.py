@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ssm_rs._data.align import Sides
 from ssm_rs._data.arrays import Floats, Integers
 from ssm_rs._engine.pairs import Confidence, Pairs
 from ssm_rs._scores.score import Score
+from ssm_rs._scores.trust.assessment import OpenPairs
 
 # Fewer known true pairs than this are not cross-validated.
 LEAST_VALIDATED = 10
@@ -47,6 +48,9 @@ class Result:
         probabilities: The chance that each pair is true, if that was estimated.
         candidate_recall: Where an index proposed the pairs, its share of the clear first choices.
         review: What the known pairs showed, if the call was given any.
+        match_weights: The log₂ likelihood ratio of each pair, where there are probabilities.
+        open_pairs: What a review can ask about, where there are probabilities.
+        sliced_from: The number of pairs that the call returned, if these are only some.
     """
 
     left_ids: Sequence[Hashable]
@@ -60,6 +64,9 @@ class Result:
     probabilities: Floats | None = None
     candidate_recall: float | None = None
     review: Review | None = None
+    match_weights: Floats | None = None
+    open_pairs: OpenPairs | None = None
+    sliced_from: int | None = None
 
     @property
     def count(self) -> int:
@@ -76,8 +83,29 @@ class Result:
         columns = {"score": self.pairs.scores}
         if self.confidence:
             columns |= {"margin": self.confidence.margins, "q_value": self.confidence.q_values}
-        last = {} if self.probabilities is None else {"probability": self.probabilities}
-        return {**columns, "tied": self.pairs.tied, **last}
+        last = {"probability": self.probabilities, "match_weight": self.match_weights}
+        columns["tied"] = self.pairs.tied
+        return columns | {name: values for name, values in last.items() if values is not None}
+
+    def ranking(self) -> Integers:
+        """The pairs' positions from the strongest to the most doubtful."""
+        doubt = -self.confidence.margins if self.confidence else self.pairs.scores
+        chances = np.zeros(self.count) if self.probabilities is None else self.probabilities
+        return np.lexsort((doubt, -chances, self.pairs.tied))
+
+    def sliced(self, part: slice) -> Result:
+        """The result with only some of its pairs."""
+        trust, known = self.confidence, self.review
+        return replace(
+            self,
+            pairs=Pairs(*(values[part] for values in vars(self.pairs).values())),
+            confidence=trust
+            and replace(trust, q_values=trust.q_values[part], margins=trust.margins[part]),
+            probabilities=None if self.probabilities is None else self.probabilities[part],
+            match_weights=None if self.match_weights is None else self.match_weights[part],
+            review=known and replace(known, is_given=known.is_given[part]),
+            sliced_from=self.sliced_from or self.count,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,12 +116,14 @@ class Summary:
         headline: The outcome in one line.
         notes: Sentences that a reader of the outcome should not miss.
         counts: The outcome in numbers, for the record of a run.
+        likeliest: Where nothing was linked, a header and the likeliest pairs as text.
     """
 
     result: Result
     headline: str
     notes: list[str]
     counts: dict[str, Any]
+    likeliest: list[list[str]] = field(default_factory=list)
 
 
 def _repeats(positions: Integers) -> bool:

@@ -23,17 +23,10 @@ _COLUMNS = 3  # are drawn side by side
 _PARTS = 8  # columns have a bar for their part of the evidence
 
 
-def ranking(result: Result) -> Integers:
-    """The pairs' positions from the strongest to the most doubtful."""
-    doubt = -result.confidence.margins if result.confidence else result.pairs.scores
-    chances = np.zeros(result.count) if result.probabilities is None else result.probabilities
-    return np.lexsort((doubt, -chances, result.pairs.tied))
-
-
 def sections(result: Result, explainer: Explainer | None, correct: NDArray[np.bool_] | None) -> str:
     if not result.count:
         return ""
-    order, parts = ranking(result), []
+    order, parts = result.ranking(), []
     if explainer is not None:
         found = order[~result.review.is_given[order]] if result.review else order
         strong = min(_CARDS, (len(found) + 1) // 2)
@@ -55,6 +48,15 @@ def sections(result: Result, explainer: Explainer | None, correct: NDArray[np.bo
     return "".join([*parts, _listing(result, order, correct)])
 
 
+def likeliest(table: list[list[str]]) -> str:
+    """The section of a run without links."""
+    text = (
+        "None of these is a link. Answer some pairs as the note above says, and the next run will "
+        "know how far to believe them."
+    )
+    return f"<h2>The likeliest pairs</h2>{aside(text)}{display.html_table(table)}" if table else ""
+
+
 def _link(result: Result, explainer: Explainer, at: int, correct: NDArray[np.bool_] | None) -> str:
     i, j = int(result.pairs.left[at]), int(result.pairs.right[at])
     why, sides = explainer.explain(i, j, top=3), explainer.sides
@@ -72,7 +74,7 @@ def _link(result: Result, explainer: Explainer, at: int, correct: NDArray[np.boo
         for name, text in display.measures(result, at).items()
         if name != "tied"
     ]
-    lengths = f"lengths {sides.left.lengths[i]:,} and {sides.right.lengths[j]:,}"
+    lengths = f"{sides.left.lengths[i]:,} and {sides.right.lengths[j]:,} events"
     views, chart = explainer.comparison.views(i, j), ""
     if len(why.columns) > 1:
         largest = sorted(why.columns, key=lambda name: -abs(why.columns[name]))

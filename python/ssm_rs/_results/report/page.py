@@ -41,6 +41,7 @@ def write_report(
             summary.headline,
             figures(_key_figures(result, evaluation)),
             notes(summary.notes),
+            links.likeliest(summary.likeliest),
             "<h2>Inputs and settings</h2>",
             definitions(display.facts(result, evaluation)),
             _columns(result),
@@ -87,11 +88,12 @@ def _columns(result: Result) -> str:
 def _key_figures(result: Result, evaluation: Evaluation | None) -> dict[str, str]:
     found = {"pairs returned": f"{result.count:,}"}
     if confidence := result.confidence:
-        found["true pairs, estimated"] = f"{confidence.estimated_matches:,.0f}+"
+        count = round(confidence.estimated_matches)
+        found["true pairs, estimated"] = f"{count:,}+" if count else "cannot tell"
         if result.count:
             found["false share, estimated"] = percent(confidence.q_values.max())
     if evaluation and evaluation.returned:
         found["precision"] = f"{evaluation.precision:.1%}"
-    if evaluation and evaluation.true:
+    if evaluation and evaluation.true and evaluation.returned == result.count:
         found["recall"] = f"{evaluation.recall:.1%}"
     return found

@@ -11,7 +11,6 @@ from ssm_rs._results.evaluate import Evaluation
 from ssm_rs._results.explain import Explainer
 from ssm_rs._results.record import Result
 from ssm_rs._results.report.charts import Series, bin_edges, histogram, plot
-from ssm_rs._results.report.links import ranking
 from ssm_rs._results.report.markup import aside, card, cards
 from ssm_rs._results.text import counted
 from ssm_rs._scores.trust.selection import select
@@ -40,13 +39,15 @@ def section(
             f"gives {counted(len(confidence.q_values), 'link')} at fdr={_LEVEL}."
         )
     if confidence is not None and len(confidence.candidate_margins):
-        boxes += [_against_decoys(confidence, result), _false_share(confidence)]
+        boxes.append(_against_decoys(confidence, result))
+        if (confidence.candidate_q_values < 1).any():
+            boxes.append(_false_share(confidence))
     if result.count and result.probabilities is not None:
         boxes.append(_probabilities(result.probabilities, correct))
     elif result.count:
         boxes.append(_scores(result.pairs.scores, correct))
     if evaluation is not None and correct is not None and result.count:
-        boxes.append(_accuracy(correct[ranking(result)], evaluation))
+        boxes.append(_accuracy(correct[result.ranking()], evaluation))
     return cards("How far to trust it", introduction, boxes) if boxes else ""
 
 
@@ -72,7 +73,7 @@ def _against_decoys(confidence: Confidence, result: Result) -> str:
 def _false_share(confidence: Confidence) -> str:
     # A q-value of 1 marks a pair that is no link at any level.
     q_values = np.sort(confidence.candidate_q_values)
-    q_values = q_values[: max(np.count_nonzero(q_values < 1), 1)]
+    q_values = q_values[q_values < 1]
     kept = np.arange(1, len(q_values) + 1)
     series = [
         Series("estimated", "first", kept, q_values),

@@ -1,4 +1,4 @@
-"""The selections, the assignment and the neighbours under a model."""
+"""The selections and the assignment under a model."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from ssm_rs._engine.engine import Engine, check_output, empty_matrix
 from ssm_rs._engine.pairs import Pairs
 from ssm_rs._engine.settings import search_config
 from ssm_rs._scores.model.parameters import Parameters
-from ssm_rs._scores.trust.neighbours import Blocks, Lists
+from ssm_rs._scores.trust.neighbours import Blocks
 
 # From this length on, lists are slow to keep sorted, and the exact selection needs none.
 _LONG_LIST = 12
@@ -86,22 +86,6 @@ class ModelEngine(Engine):
         if self.executor:
             return selected(self.executor, method, *arguments)
         return super()._select(label, method, *arguments)
-
-
-class ModelNeighbourhood:
-    """The `Neighbourhood` of a search."""
-
-    def __init__(self, search: _core.Search, runner: Runner) -> None:
-        self._search, self._runner, self.is_approximate = search, runner, any(search.indexed)
-
-    def across(self, top: int) -> tuple[Lists, Lists]:
-        with self._runner.stage("Searching") as control:
-            left, right = self._search.across(top, control)
-        return Lists(*left), Lists(*right)
-
-    def within(self, side: int, rows: Integers, top: int) -> Lists:
-        with self._runner.stage("Searching") as control:
-            return Lists(*self._search.within(side > 0, rows.astype(np.uint32), top, control))
 
 
 def local_engine(

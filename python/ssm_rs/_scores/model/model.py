@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ssm_rs import _core
 from ssm_rs._base.runner import Runner
 from ssm_rs._cluster.executor import ClusterProfiles
 from ssm_rs._data.align import Sides
@@ -18,7 +19,6 @@ from ssm_rs._scores.evidence import ColumnView, EvidenceTable
 from ssm_rs._scores.model import explaining
 from ssm_rs._scores.model.engine import (
     ModelEngine,
-    ModelNeighbourhood,
     cluster_engine,
     local_engine,
 )
@@ -133,10 +133,10 @@ class ModelComparison(Comparison):
         """With a client, it searches there from the start."""
 
     def assess(self, score: Score, runner: Runner, known: Known | None = None) -> Assessment:
-        def within(blocks: Blocks | None) -> ModelNeighbourhood:
+        def within(blocks: Blocks | None) -> _core.Search:
             is_own = blocks is None or blocks is self.sides.blocks
             engine = self.engine if is_own else self._engine_in(blocks, runner)  # type: ignore[arg-type]
-            return ModelNeighbourhood(engine.search, runner)
+            return engine.search
 
         optimism, blocks = self.parameters.optimism, self.sides.blocks
         return assess(within, self.lengths, blocks, runner, known=known, optimism=optimism)

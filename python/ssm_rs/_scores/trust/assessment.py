@@ -12,18 +12,30 @@ from numpy.typing import NDArray
 from ssm_rs import _core
 from ssm_rs._base.runner import Runner
 from ssm_rs._data.arrays import Floats, Integers
+from ssm_rs._engine.settings import trust_config
 from ssm_rs._scores.trust.blocks import merged
-from ssm_rs._scores.trust.known import Known, pair_keys
+from ssm_rs._scores.trust.known import Known, Positions, pair_keys
 from ssm_rs._scores.trust.neighbours import Blocks, Lists, Neighbourhood
 
 
 @dataclass(frozen=True, eq=False)
+class OpenPairs:
+    """The pairs that may be true and are not known, from which a review chooses."""
+
+    left: Integers
+    right: Integers
+    probabilities: Floats
+    margins: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Assessment:
-    """The candidate links that `known` leaves open, as the core's `Candidates` describes them.
+    """The pairs that may be true, as the core's `Candidates` describes them.
 
     Attributes:
         lengths: The number of events of each left and each right id.
         blocks: The blocks that links must lie in.
+        least_weight: The match weight of any other pair.
     """
 
     lengths: tuple[Integers, Integers]
@@ -34,23 +46,31 @@ class Assessment:
     margins: Floats
     probabilities: Floats
     q_values: Floats
+    match_weights: Floats
+    least_weight: float
     estimated_matches: float
+    drift: float
     decoy_margins: Floats
     duplicates: list[int]
+    copies: list[int]
 
-    def probabilities_at(self, left: Integers, right: Integers) -> Floats:
-        """The probabilities of any pairs. One that is no candidate gets 0."""
-        keys = np.append(pair_keys(self.left, self.right), pair_keys(*self.known.true))
-        values = np.append(self.probabilities, np.ones(len(self.known.true[0])))
-        if not len(keys):
-            return np.zeros(len(left))
-        order, wanted = np.argsort(keys), pair_keys(left, right)
-        at = order[np.searchsorted(keys[order], wanted).clip(max=len(keys) - 1)]
-        return np.where(keys[at] == wanted, values[at], 0)
+    def estimates(self, left: Integers, right: Integers) -> dict[str, Any]:
+        """What a `Result` with these pairs keeps of the assessment, by the names of its members."""
+        keys, wanted = pair_keys(self.left, self.right), pair_keys(left, right)
+        order = np.append(np.argsort(keys), len(keys))
+        at = order[np.searchsorted(keys[order[:-1]], wanted)]
+        at[np.append(keys, -1)[at] != wanted] = len(keys)
+        is_given, is_open = np.isin(wanted, pair_keys(*self.known.true)), self.probabilities > 0
+        members = self.left, self.right, self.probabilities, self.margins
+        return {
+            "probabilities": np.where(is_given, 1, np.append(self.probabilities, 0)[at]),
+            "match_weights": np.append(self.match_weights, self.least_weight)[at],
+            "open_pairs": OpenPairs(*(member[is_open] for member in members)),
+        }
 
 
 def assess(
-    neighbourhood: Callable[[Blocks | None], Neighbourhood],
+    neighbourhood: Callable[[Blocks | None], Neighbourhood | _core.Search],
     lengths: tuple[Integers, Integers],
     blocks: Blocks | None,
     runner: Runner,
@@ -61,19 +81,27 @@ def assess(
     """Find the candidate links and judge them.
 
     Args:
-        neighbourhood: Gives the score's neighbours within the blocks that it is passed.
+        neighbourhood: Gives the score's search within the blocks that it is passed.
         optimism: What to take off the candidates' standings, for a score that learnt from them.
     """
-    known = known or Known()
-    found = _core.judge(
-        _AsArrays(neighbourhood(merged(blocks))),
-        [side.astype(np.uint64) for side in lengths],
-        blocks and [side.astype(np.uint32) for side in blocks],
-        [np.column_stack(pairs).astype(np.uint32) for pairs in (known.true, known.false)],
-        optimism,
-        _core.Control(runner.threads),
-    )
+    known, search = known or Known(), neighbourhood(merged(blocks))
+    is_native = isinstance(search, _core.Search)
+    # A search in Python shows its own progress.
+    with (runner if is_native else Runner(runner.threads)).stage("Searching") as control:
+        found = _core.judge(
+            search if isinstance(search, _core.Search) else _AsArrays(search),
+            [side.astype(np.uint64) for side in lengths],
+            blocks and [side.astype(np.uint32) for side in blocks],
+            [_rows(known.true), _rows(known.false)],
+            (known.listed and (_rows(known.listed), known.weights), known.many, optimism),
+            trust_config(),
+            control,
+        )
     return Assessment(lengths, blocks, known, **found)
+
+
+def _rows(pairs: Positions) -> NDArray[np.uint32]:
+    return np.column_stack(pairs).astype(np.uint32)
 
 
 class _AsArrays:

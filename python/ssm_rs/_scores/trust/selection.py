@@ -35,5 +35,5 @@ def select(assessment: Assessment, engine: Engine, level: float) -> tuple[Pairs,
         candidate_margins=found.margins[best | kept],
         candidate_q_values=found.q_values[best | kept],
         decoy_margins=found.decoy_margins,
-        duplicates=diagnosis.duplicates(found),
+        duplicates=diagnosis.oddities(found),
     )
