@@ -2,6 +2,17 @@
 
 use serde::Deserialize;
 
+/// How hard an index is searched for one sequence.
+#[derive(Debug, Clone, Deserialize)]
+pub struct Effort {
+    /// About so many postings of rare tokens are read, and so many members of cells if all tokens
+    /// are common.
+    pub postings: usize,
+    pub members: usize,
+    /// So many candidates beyond the length of a list are scored, since their order is estimated.
+    pub spare: usize,
+}
+
 /// When to use an index, and how much to ask of it.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -15,10 +26,16 @@ pub struct SearchConfig {
     pub segment_bytes: u64,
     /// An index serves until this share of its block has changed.
     pub most_stale: f64,
-    /// So many candidates beyond the length of a list are scored, since their order is estimated.
-    pub spare_candidates: usize,
-    /// While a sequence's first choice is not clear, up to so many are scored.
-    pub most_candidates: usize,
+    /// A token is common if at least one sequence in so many has it.
+    pub common_one_in: f64,
+    /// Of a sequence's rare tokens only the heaviest are listed and looked up: one in so many, but
+    /// at least `least_rare`. The light ones seldom decide, and are most of the cost.
+    pub rare_one_in: usize,
+    pub least_rare: usize,
+    /// Cells are searched only if they would get this share of their effort.
+    pub least_common_share: f32,
+    /// These are tried in turn, until a sequence's first choice is clear.
+    pub efforts: Vec<Effort>,
     /// A first choice is clear if it leads the second by this evidence. Strangers' leads have the
     /// mean 1.
     pub clear_lead: f32,
@@ -28,13 +45,21 @@ pub struct SearchConfig {
 
 impl Default for SearchConfig {
     fn default() -> Self {
+        let effort = |postings, members, spare| Effort {
+            postings,
+            members,
+            spare,
+        };
         Self {
             exact: false,
             exact_pairs: 2500,
             segment_bytes: 1 << 31,
             most_stale: 0.05,
-            spare_candidates: 8,
-            most_candidates: 96,
+            common_one_in: 24.0,
+            rare_one_in: 3,
+            least_rare: 40,
+            least_common_share: 0.125,
+            efforts: vec![effort(400, 1000, 2), effort(1500, 4000, 24)],
             clear_lead: 2.0,
             checked: 128,
         }

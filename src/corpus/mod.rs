@@ -8,6 +8,7 @@ pub mod cache;
 mod cells;
 mod config;
 mod exact;
+mod impacts;
 mod index;
 mod postings;
 pub mod score;

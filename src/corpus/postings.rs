@@ -72,25 +72,4 @@ impl Postings {
     pub fn list(&self, number: usize) -> &[Posting] {
         &self.postings[self.starts[number] as usize..self.starts[number + 1] as usize]
     }
-
-    /// Cuts each list down to the length that `kept` gives for its number, and frees the rest.
-    pub fn truncate(&mut self, kept: impl Fn(usize) -> usize) {
-        let mut end = 0;
-        for number in 0..self.tokens() {
-            let start = self.starts[number] as usize;
-            let length = self.list(number).len().min(kept(number));
-            self.postings.copy_within(start..start + length, end);
-            self.starts[number] = end as u32;
-            end += length;
-        }
-        let count = self.tokens();
-        self.starts[count] = end as u32;
-        self.postings.truncate(end);
-        self.postings.shrink_to_fit();
-    }
-
-    /// The postings of the token with this number, to reorder or rescale.
-    pub fn list_mut(&mut self, number: usize) -> &mut [Posting] {
-        &mut self.postings[self.starts[number] as usize..self.starts[number + 1] as usize]
-    }
 }

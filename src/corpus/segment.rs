@@ -65,7 +65,13 @@ impl Segment {
         if let Some(index) = lock(slot).clone() {
             return Ok(Some(index));
         }
-        let index = Index::new(&corpus.profiles, &corpus.weights, &self.positions, run)?;
+        let index = Index::new(
+            &corpus.profiles,
+            &corpus.weights,
+            &self.positions,
+            &corpus.config,
+            run,
+        )?;
         Ok(Some(lock(slot).insert(Arc::new(index)).clone()))
     }
 
@@ -84,20 +90,31 @@ impl Segment {
         let pieces = rows
             .chunks(size)
             .zip(lists.neighbours.chunks_mut(size * top));
-        let least = top + config.spare_candidates;
         run.each(pieces.collect(), |(rows, lists)| {
             let (mut probe, mut search) = (pairing.probe(), index.search()?);
+            let mut scored = Vec::new();
             for (&row, list) in rows.iter().zip(lists.chunks_mut(top)) {
                 run.check()?;
-                let candidates = search
-                    .candidates(pairing.rows.get(row), least.max(config.most_candidates))
-                    .map(|member| self.positions[member as usize])
-                    .filter(|&column| column != GONE && !(pairing.is_within() && column == row));
-                for (scored, column) in candidates.enumerate() {
-                    if scored >= least && list[0].0 - list[top.min(2) - 1].0 > config.clear_lead {
+                search.ask(pairing.rows.get(row));
+                scored.clear();
+                scored.extend([GONE].into_iter().chain(pairing.is_within().then_some(row)));
+                for effort in &config.efforts {
+                    let first = scored.len();
+                    // Within a side, the row itself takes one place.
+                    let wanted = top + effort.spare + usize::from(pairing.is_within());
+                    for member in search.candidates(effort, wanted) {
+                        let column = self.positions[member as usize];
+                        if !scored.contains(&column) {
+                            scored.push(column);
+                        }
+                    }
+                    pairing.columns.fetch(&scored[first..]);
+                    for &column in &scored[first..] {
+                        offer(list, (probe.evidence(row, column), column));
+                    }
+                    if list[0].0 - list[top.min(2) - 1].0 > config.clear_lead {
                         break;
                     }
-                    offer(list, (probe.evidence(row, column), column));
                 }
                 run.advance(self.size() as u64);
             }

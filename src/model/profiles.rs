@@ -257,6 +257,19 @@ impl Profiles {
         entries as f64 / self.sequences().max(1) as f64
     }
 
+    /// Brings some sequences' profiles into the cache. Reading them all at once overlaps the misses.
+    pub fn fetch(&self, sequences: &[u32]) {
+        const ENTRIES_PER_LINE: usize = 64 / size_of::<Entry>();
+        let profiles = || sequences.iter().map(|&at| self.get(at));
+        let mut seen = profiles().fold(0, |seen, profile| seen ^ profile.size() as u32);
+        for profile in profiles() {
+            let entries = &profile.entries[profile.start as usize..][..profile.size()];
+            let firsts = entries.iter().step_by(ENTRIES_PER_LINE);
+            seen = firsts.fold(seen, |seen, entry| seen ^ entry.0);
+        }
+        std::hint::black_box(seen);
+    }
+
     /// One sequence's profile.
     #[inline]
     pub fn get(&self, sequence: u32) -> Profile<'_> {
