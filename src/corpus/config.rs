@@ -59,7 +59,7 @@ impl Default for SearchConfig {
             rare_one_in: 3,
             least_rare: 40,
             least_common_share: 0.125,
-            efforts: vec![effort(400, 1000, 2), effort(1500, 4000, 24)],
+            efforts: vec![effort(300, 1000, 1), effort(1200, 4000, 12)],
             clear_lead: 2.0,
             checked: 128,
         }

@@ -28,6 +28,8 @@ pub struct FitConfig {
     pub searched_pairs: usize,
     /// Weights are learnt on the likeliest links and their closest rivals, up to this size.
     pub examples: Budget,
+    /// As in [`crate::SearchConfig`], but lower, since a missed rival does a fit little harm.
+    pub exact_pairs: usize,
     /// Long sequences never bring a sample below so many ids.
     pub least_ids: usize,
     /// A sequence is cut off at this multiple of the ninth decile of lengths, so that a bot counts
@@ -124,6 +126,7 @@ impl Default for FitConfig {
             search: budget(16_000, 1_500_000),
             searched_pairs: 800,
             examples: budget(1500, 400_000),
+            exact_pairs: 1000,
             least_ids: 100,
             longest_factor: 20,
             most_rows: 3_000_000,

@@ -99,7 +99,7 @@ impl Trial<'_> {
             }
             let profile = |part| self.model.profiles(part, side, run).map(Arc::new);
             let profiles = [profile(&early)?, profile(&late)?];
-            let found = search(profiles.clone(), &self.raw(&judged), None)?;
+            let found = search(profiles.clone(), &self.raw(&judged), None, config)?;
             let graph = Graph::new(
                 found.shape(),
                 lists(&found, config.hard_negatives, run)?,

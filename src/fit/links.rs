@@ -81,6 +81,7 @@ impl<'a> Links<'a> {
                 profiles.clone(),
                 &model.weights,
                 Some([&blocks[0], &blocks[1]]),
+                trial.config,
             )?,
             weights: model.weights,
             profiles,
@@ -169,6 +170,7 @@ impl Found {
             [part(0)?, part(1)?],
             &self.weights,
             Some([&blocks[0], &blocks[1]]),
+            trial.config,
         )?;
         let mut listed = lists(&found, trial.config.hard_negatives, trial.run)?;
         for list in &mut listed {
@@ -195,6 +197,8 @@ impl Examples {
     }
 
     /// Weights under which the likely links stand out further. They are pulled towards `start`.
+    /// Only those of features that were `searched` on change: rivals that were found without a column
+    /// seldom agree in it, which would make it seem to suffice.
     ///
     /// Learning from one's own links confirms them, true or not. So the left ids are dealt to two
     /// `folds`, each of which chooses its links and learns from them alone. A fold's links lead
@@ -205,6 +209,7 @@ impl Examples {
         trial: &Trial,
         sides: &Sides,
         start: &[f64],
+        searched: &[bool],
         folds: &mut [Vec<f64>; 2],
     ) -> Result<Learnt> {
         let (config, run, graph) = (trial.config, trial.run, &self.graph);
@@ -223,8 +228,9 @@ impl Examples {
             for fold in 0..2 {
                 let mut labels = self.labels(&graph.evidence(&folds[fold], run)?, trial, sides)?;
                 (0..labels.len()).for_each(|pair| labels[pair] *= f64::from(in_fold(fold, pair)));
-                let (labelled, usable) = ([(graph, &labels[..])], trial.mask(|_| true));
-                folds[fold] = fitted_weights(&labelled, &usable, &ridge, &folds[fold], STEPS, run)?;
+                let labelled = [(graph, &labels[..])];
+                folds[fold] =
+                    fitted_weights(&labelled, searched, &ridge, &folds[fold], STEPS, run)?;
             }
         }
         let [first, second] = [trial.scaled(&folds[0])?, trial.scaled(&folds[1])?];

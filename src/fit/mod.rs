@@ -119,7 +119,7 @@ fn learn_from_links(
 ) -> Result<Learnt> {
     let mut links = Links::new(sides, profiles);
     // The first search leaves out the suspect columns, so that its links can vouch for them.
-    let mut examples = loop {
+    let (mut examples, mut searched) = loop {
         let weights = &halves.weights;
         let plain = trial.masked(weights, |view| trial.is_unsuspected(view));
         let can_check = plain.iter().any(|&weight| weight > 0.0);
@@ -134,18 +134,21 @@ fn learn_from_links(
         if !(can_check
             && trial.drop_unsupported(&halves.weights, &mut links, (&found, &examples), &plain)?)
         {
-            break examples;
+            break (
+                examples,
+                trial.mask(|view| !can_check || trial.is_unsuspected(view)),
+            );
         }
         halves = trial.learn_from_halves(tried)?;
     };
     let start = trial.scaled(&halves.weights)?;
     let mut folds = [start.clone(), start.clone()];
     for _ in 1..trial.config.searches {
-        let learnt = examples.learn(trial, sides, &start, &mut folds)?;
+        let learnt = examples.learn(trial, sides, &start, &searched, &mut folds)?;
         let found = links.search(trial, &cheap(trial, &learnt, &learnt.weights, false)?)?;
-        examples = links.examples(trial, &found)?;
+        (examples, searched) = (links.examples(trial, &found)?, trial.mask(|_| true));
     }
-    examples.learn(trial, sides, &start, &mut folds)
+    examples.learn(trial, sides, &start, &searched, &mut folds)
 }
 
 /// The pruned model, scaled so that the tails of strangers' evidence have the scale 1.

@@ -89,12 +89,8 @@ impl Sample {
             .max();
         let mut turns = collected(0..=last_block.copied().unwrap_or(0))?;
         turns.shuffle(&mut random);
-        let (mut ids, mut order, mut blocks, mut longest): (
-            [Vec<u32>; 2],
-            [Vec<u32>; 2],
-            [Vec<u32>; 2],
-            [usize; 2],
-        ) = Default::default();
+        let [mut ids, mut order, mut blocks]: [[Vec<u32>; 2]; 3] = Default::default();
+        let mut longest = [0; 2];
         for side in 0..2 {
             let block = |id: u32| problem.blocks.map_or(0, |blocks| blocks[side][id as usize]);
             let key = |id| (1 + turns[block(id) as usize], random.random::<u32>(), id);

@@ -263,10 +263,13 @@ pub fn search(
     profiles: [Arc<Profiles>; 2],
     weights: &[Weights],
     blocks: Option<Blocks>,
+    config: &FitConfig,
 ) -> Result<Search> {
-    Search::local(Arc::new(
-        SearchConfig::default().corpora(profiles, weights, blocks)?,
-    ))
+    let config = SearchConfig {
+        exact_pairs: config.exact_pairs,
+        ..SearchConfig::default()
+    };
+    Search::local(Arc::new(config.corpora(profiles, weights, blocks)?))
 }
 
 /// Every sequence's list of its `top` closest in `search`.

@@ -5,6 +5,9 @@ use super::table::Table;
 use crate::error::{Result, ensure, filled};
 use crate::run::Run;
 
+/// The bytes of a probe's filter.
+const FILTER: usize = 1 << 13;
+
 /// The weights of one view's two features.
 pub type Weights = [f32; 2];
 
@@ -91,6 +94,9 @@ pub struct Probe<'a> {
     row: Option<(u32, Profile<'a>)>,
     /// The row's entries, for each view.
     tables: Vec<Table<f32>>,
+    /// A Bloom filter of the row's tokens, with a bit for every eighth view. Most tokens of a
+    /// stranger fail it, which costs far less than a look-up.
+    filter: Box<[u8; FILTER]>,
 }
 
 impl<'a> Pairing<'a> {
@@ -129,6 +135,7 @@ impl<'a> Pairing<'a> {
             pairing: self,
             row: None,
             tables,
+            filter: Box::new([0; FILTER]),
         }
     }
 
@@ -182,6 +189,12 @@ impl<'a> Pairing<'a> {
     }
 }
 
+/// A token's place in a filter. Tables use its low bits.
+#[inline]
+fn slot(token: u32) -> usize {
+    (token >> 16) as usize % FILTER
+}
+
 impl<'a> Probe<'a> {
     /// The features of each view of a pair.
     pub fn features(&mut self, row: u32, column: u32) -> impl Iterator<Item = [f32; 2]> {
@@ -201,13 +214,20 @@ impl<'a> Probe<'a> {
     #[inline]
     fn view_features(&self, [row, column]: [Profile; 2], view: usize) -> [f32; 2] {
         let (table, (entries, terms)) = (&self.tables[view], column.view(view));
-        let product = |&(token, value): &(u32, f32)| f64::from(table.get(token)) * f64::from(value);
+        let (mut dot, mut passed) = (0.0, [0u8; 64]);
+        for entries in entries.chunks(passed.len()) {
+            let mut count = 0;
+            for (at, &(token, _)) in entries.iter().enumerate() {
+                passed[count % 64] = at as u8;
+                count += usize::from(self.filter[slot(token)] >> (view % 8) & 1);
+            }
+            for &at in &passed[..count] {
+                let (token, value) = entries[usize::from(at)];
+                dot += f64::from(table.get(token)) * f64::from(value);
+            }
+        }
         let own = End::new(row.view(view).1, self.pairing.columns.side);
-        features(
-            entries.iter().map(product).sum(),
-            own,
-            End::new(terms, self.pairing.rows.side),
-        )
+        features(dot, own, End::new(terms, self.pairing.rows.side))
     }
 
     fn load(&mut self, row: u32) -> Profile<'a> {
@@ -215,10 +235,12 @@ impl<'a> Probe<'a> {
             return profile;
         }
         let profile = self.pairing.rows.get(row);
+        self.filter.fill(0);
         for (view, table) in self.tables.iter_mut().enumerate() {
             table.clear();
             for &(token, value) in profile.view(view).0 {
                 *table.entry(token) = value;
+                self.filter[slot(token)] |= 1 << (view % 8);
             }
         }
         self.row.insert((row, profile)).1

@@ -120,6 +120,12 @@ pub struct Search {
     level: f64,
 }
 
+type Earlier<'py> = (
+    Option<PyRef<'py, Cache>>,
+    [Array<'py, u32>; 2],
+    [Option<PyRef<'py, Search>>; 2],
+);
+
 /// Lists of this length serve the estimate of trust too, so one search does for both.
 fn places() -> usize {
     TrustConfig::default().top
@@ -218,11 +224,7 @@ impl Search {
         sides: [PyRef<Profiles>; 2],
         blocks: [Array<u32>; 2],
         config: &str,
-        earlier: (
-            Option<PyRef<Cache>>,
-            [Array<u32>; 2],
-            [Option<PyRef<Search>>; 2],
-        ),
+        earlier: Earlier,
         control: Bound<Control>,
     ) -> PyResult<Self> {
         let corpora = corpora(model, sides, &blocks, config)?;
