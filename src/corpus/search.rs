@@ -135,10 +135,15 @@ impl Search {
     /// The evidence of some pairs. Those that the lists hold are not scored again.
     pub fn evidence(&self, pairs: &[[u32; 2]], run: &Run) -> Result<Vec<f32>> {
         let found = lock(&self.found).clone();
-        let listed = |&[left, right]: &[u32; 2]| {
-            let lists = &found.as_ref()?[0];
-            let mut list = (left < lists.owners() as u32).then(|| lists.of(left as usize))?;
-            list.find(|neighbour| neighbour.1 == right).map(|its| its.0)
+        let listed = |ends: &[u32; 2]| {
+            let in_list = |side: usize| {
+                let (lists, owner) = (&found.as_ref()?[side], ends[side] as usize);
+                let mut list = (owner < lists.owners()).then(|| lists.of(owner))?;
+                list.find(|neighbour| neighbour.1 == ends[1 - side])
+            };
+            in_list(0)
+                .or_else(|| in_list(1))
+                .map(|neighbour| neighbour.0)
         };
         let lacking = collected(pairs.iter().copied().filter(|pair| listed(pair).is_none()))?;
         let mut scored = self.executor.evidence(&lacking, run)?.into_iter();

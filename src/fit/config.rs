@@ -26,7 +26,7 @@ pub struct FitConfig {
     pub search: Budget,
     /// The smaller side gives as many ids as hold so many true pairs, if all have a partner.
     pub searched_pairs: usize,
-    /// Weights are learnt on the likeliest links and their closest rivals, up to this size.
+    /// Weights are learnt on likely links and their closest rivals, up to this size.
     pub examples: Budget,
     /// As in [`crate::SearchConfig`], but lower, since a missed rival does a fit little harm.
     pub exact_pairs: usize,

@@ -11,6 +11,7 @@ use super::trial::{Trial, lists, mean, search};
 use crate::corpus::{GONE, Search};
 use crate::error::Result;
 use crate::model::profiles::Profiles;
+use crate::trust::LIKELY;
 
 /// The steps of the optimiser in each round.
 const STEPS: usize = 15;
@@ -88,7 +89,7 @@ impl<'a> Links<'a> {
         })
     }
 
-    /// The likeliest links in `found` with their rivals, as many as the budget allows.
+    /// Likely links in `found` with their rivals, as many as the budget allows.
     pub fn examples(&mut self, trial: &Trial, found: &Found) -> Result<Examples> {
         let (config, shape, known) = (trial.config, found.search.shape(), &self.sides.known);
         let room = [0, 1].map(|side| {
@@ -100,7 +101,7 @@ impl<'a> Links<'a> {
         if room != shape {
             let mut taken = shape.map(|size| vec![false; size]);
             let (mut members, mut rest) = ([Vec::new(), Vec::new()], known.iter().map(|its| its.0));
-            let mut likeliest = found.by_lead(trial)?.into_iter();
+            let mut likeliest = found.likely_links(trial)?.into_iter();
             while let Some(link) = rest.next().or_else(|| likeliest.next()) {
                 let rivals = [link[0] as usize, shape[0] + link[1] as usize]
                     .map(|at| listed[at].pairs.iter().take(1 + config.brought_rivals));
@@ -142,19 +143,29 @@ pub struct Found {
 }
 
 impl Found {
-    /// Each left id's first choice, in falling order of its lead over both ends' other pairs.
-    fn by_lead(&self, trial: &Trial) -> Result<Vec<[u32; 2]>> {
-        let lists = self.search.lists(trial.config.hard_negatives, trial.run)?;
-        let lead = |left: u32| {
-            let (evidence, right) = lists[0].of(left as usize).next()?;
-            let theirs = lists[1].of(right as usize).find(|rival| rival.1 != left);
-            let rivals = lists[0].of(left as usize).nth(1).into_iter().chain(theirs);
-            let rival = rivals.map(|rival| rival.0).reduce(f32::max);
-            Some((evidence - rival.unwrap_or(evidence), [left, right]))
-        };
-        let mut leads: Vec<_> = (0..lists[0].owners() as u32).filter_map(lead).collect();
-        leads.sort_by(|a, b| b.0.total_cmp(&a.0));
-        Ok(leads.into_iter().map(|(_, pair)| pair).collect())
+    /// The likely links in the sample's random order, and then the other pairs that have some label.
+    ///
+    /// The clearest would be no fair sample: they are long sequences, which any weights can link.
+    fn likely_links(&self, trial: &Trial) -> Result<Vec<[u32; 2]>> {
+        let (config, run) = (trial.config, trial.run);
+        let listed = lists(&self.search, config.hard_negatives, run)?;
+        let evidence = |pairs: &[[u32; 2]]| self.search.evidence(pairs, run);
+        let graph = Graph::new(self.search.shape(), listed, [].into_iter(), evidence)?;
+        let labels = graph.labels(
+            &graph.leads(&graph.evidence(&[1.0], run)?),
+            &[],
+            config,
+            run,
+        )?;
+        let mut links = Vec::from_iter(
+            graph
+                .pairs
+                .into_iter()
+                .zip(labels)
+                .filter(|its| its.1 > 0.0),
+        );
+        links.sort_by(|a, b| b.1.min(LIKELY).total_cmp(&a.1.min(LIKELY)));
+        Ok(links.into_iter().map(|(pair, _)| pair).collect())
     }
 
     /// The lists of some `members` of each side among each other.
