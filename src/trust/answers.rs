@@ -29,12 +29,15 @@ fn logistic(log_odds: f64) -> f64 {
 /// Corrects the `chances` of some pairs, which were `before` without the `answers`.
 pub fn recalibrate(chances: &mut [f64], before: &[f64], answers: &[Answer], config: &TrustConfig) {
     let [false_left, true_left] = shares_unanswered(before, answers);
-    // A list that only strikes out links, and no more than were expected to be false, is what remains
+    // A list that only strikes out links, and few more than were expected to be false, is what remains
     // of checking many. It says nothing against the others.
-    if false_left > 0.0
-        && answers
-            .iter()
-            .all(|&(chance, is_true)| chance > LIKELY && !is_true)
+    let doubts = before
+        .iter()
+        .filter(|&&chance| chance > LIKELY)
+        .map(|chance| 1.0 - chance);
+    let is_complaint = |&(chance, is_true): &Answer| chance > LIKELY && !is_true;
+    if answers.iter().all(is_complaint)
+        && answers.len() as f64 <= doubts.sum::<f64>() + config.complaints
     {
         return;
     }

@@ -70,6 +70,8 @@ pub struct TrustConfig {
     /// of ids that decoys were sought from. Few decoys cannot vouch for a lone link.
     pub mean_step: f64,
     pub least_mean: f64,
+    /// That number counts as at least this, so that two or three clear sources are still linked.
+    pub least_mean_rows: usize,
     /// Their prior is worth so many true pairs in all: Jeffreys's half.
     pub prior_pairs: f64,
     /// The first guess at a pair that both its ends put first. It is high because a fit that starts
@@ -106,6 +108,9 @@ pub struct TrustConfig {
     pub strays: f64,
     /// The prior odds that answers of both kinds are a review.
     pub review_odds: f64,
+    /// So many links beyond those expected may be rejected, and nothing else answered, before the
+    /// others are doubted. A job hears of its few wrong links because they are wrong.
+    pub complaints: f64,
 
     /// Behaviour counts against a pair by at most so many bits, since some true pairs show nothing.
     pub most_against: f64,
@@ -128,7 +133,7 @@ impl Default for TrustConfig {
             least_decoy_rows: 250,
             least_decoy_pairs: 0.25,
             index_narrowing: 0.5,
-            noisy_ids: 20.0,
+            noisy_ids: 30.0,
             spare_strangers: 0.5,
             tail_decoys: 10,
             tail_prior: 2.0,
@@ -141,7 +146,8 @@ impl Default for TrustConfig {
             class_factor: 2.0,
             reach: 0.5,
             mean_step: 3.0,
-            least_mean: 0.1,
+            least_mean: 0.5,
+            least_mean_rows: 20,
             prior_pairs: 0.5,
             first_guess: 0.9,
             rounds: 30,
@@ -159,6 +165,7 @@ impl Default for TrustConfig {
             slips: 0.01,
             strays: 0.2,
             review_odds: 3.0,
+            complaints: 5.0,
             most_against: 5.0,
         }
     }

@@ -68,6 +68,18 @@ impl Weighted {
                 .map(|ends| Some(sorted[sorted.binary_search_by_key(ends, |it| it.0).ok()?].1)),
         )
     }
+
+    /// The `wanted` pairs from their `places`. Those without one are in no list.
+    fn pairs_at(&self, wanted: &[[u32; 2]], places: &[Option<usize>]) -> Result<Vec<Pair>> {
+        let unseen = |ends| Pair {
+            ends,
+            evidence: f32::NEG_INFINITY,
+            standing: f64::NEG_INFINITY,
+            margin: 0.0,
+        };
+        let found = |(&ends, at): (_, &Option<usize>)| at.map_or(unseen(ends), |at| self.pairs[at]);
+        collected(wanted.iter().zip(places).map(found))
+    }
 }
 
 impl Survey {
@@ -81,34 +93,26 @@ impl Survey {
 
         if let Some(prior) = problem.prior {
             let places = found.places(prior.pairs)?;
-            let unseen = |ends| Pair {
-                ends,
-                evidence: f32::NEG_INFINITY,
-                standing: f64::NEG_INFINITY,
-                margin: 0.0,
-            };
-            let listed = places.iter().zip(prior.pairs);
-            let pairs =
-                collected(listed.map(|(at, &ends)| at.map_or(unseen(ends), |at| found.pairs[at])))?;
-            let ahead = strangers_ahead(&chances, &proved)?;
-            let e_values = collected(places.iter().map(|at| at.map(|at| ahead[at])))?;
-            let weights = prior.fit_weights(
-                &pairs,
-                (&e_values, ahead.len()),
-                &self,
-                problem,
-                config,
-                run,
-            )?;
+            let least = -config.most_against;
             match_weights = collected(
                 places
                     .iter()
-                    .map(|at| at.map_or(-config.most_against, |at| match_weights[at])),
+                    .map(|at| at.map_or(least, |at| match_weights[at])),
             )?;
+            let ahead = strangers_ahead(&chances, &proved)?;
+            let e_values = collected(places.iter().map(|at| at.map(|at| ahead[at])))?;
+            let pairs = found.pairs_at(prior.pairs, &places)?;
             found = Weighted {
                 graph: Graph::new(&pairs, problem)?,
+                weights: prior.fit_weights(
+                    &pairs,
+                    (&e_values, ahead.len()),
+                    &self,
+                    problem,
+                    config,
+                    run,
+                )?,
                 pairs,
-                weights,
                 guesses: None,
             };
             [proved, chances] = found.probabilities(&|_| true, problem, config, run)?;
@@ -146,6 +150,7 @@ impl Survey {
             .iter()
             .zip(&proved)
             .map(|(&it, &proved)| if it > LIKELY { it } else { it.min(proved) });
+        // Unlikely pairs are left out, unless they are candidates or their weight may be asked for.
         for (at, is_kept) in is_kept.iter_mut().enumerate() {
             let is_candidate = problem.prior.is_none() && at < found.weights.len();
             *is_kept |= is_candidate

@@ -184,13 +184,8 @@ impl Survey {
 
     /// The least E-value that the decoys can vouch for.
     pub(super) fn least_e_value(&self, config: &TrustConfig) -> f64 {
-        config.least_mean
-            / self
-                .decoys
-                .iter()
-                .map(|each| each.rows.len())
-                .sum::<usize>()
-                .max(1) as f64
+        let rows: usize = self.decoys.iter().map(|each| each.rows.len()).sum();
+        config.least_mean / rows.max(config.least_mean_rows) as f64
     }
 
     /// About how many ids of each side tie with a whole list of others of their side.

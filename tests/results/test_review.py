@@ -87,6 +87,12 @@ def test_striking_out_the_expected_false_links_keeps_the_others(links):
     assert len(after) >= len(links) - 5
 
 
+def test_a_few_complaints_about_sure_links_keep_the_others():
+    sides = counts(80, length=400)
+    known = pa.table({"left_id": [0, 1, 2], "right_id": [0, 1, 2], "match": [False] * 3})
+    assert len(ssm.match(*sides, score="js", known=known)) == 77
+
+
 @pytest.mark.parametrize("choice", ["the true ones", "the true ones of a review", "the easy ones"])
 def test_freely_chosen_pairs_do_not_make_it_overconfident(choice):
     for seed in range(3):

@@ -14,11 +14,11 @@ from ssm_rs._data.arrays import Floats, Integers
 
 # These are the defaults of the core's `TrustConfig`, which gives the reason for each.
 TOP, SKIPPED, MUTUAL, DISPLACEMENT = 8, 1, 4, 0.1
-SCALE_PRIOR, LEAST_SCALE, OUTLYING_SCALE, NOISY_IDS = 12, 0.02, 5, 20
+SCALE_PRIOR, LEAST_SCALE, OUTLYING_SCALE, NOISY_IDS = 12, 0.02, 5, 30
 TAIL_DECOYS, TAIL_PRIOR, TAIL_SCALE, SPARE_STRANGERS = 10, 2, 2, 0.5
 HARMLESS_DRIFT, DRIFT_WEIGHT, DRIFT_SCALE = 1, 0.5, 0.1
 CLASS_SIZE, CLASS_SHARE, CLASS_FACTOR = 200, 0.1, 2
-REACH, MEAN_STEP, LEAST_MEAN, PRIOR_PAIRS = 0.5, 3, 0.1, 0.5
+REACH, MEAN_STEP, LEAST_MEAN, LEAST_MEAN_ROWS, PRIOR_PAIRS = 0.5, 3, 0.5, 20, 0.5
 FIRST_GUESS, ROUNDS, SETTLED, STEPS_IN_ROUND, STEPS = 0.9, 30, 3e-4, 3, 12
 GUESS_SLOPE, GUESS_OFFSET, HIDDEN_BY_DOUBT, HIDDEN_BY_CHANCE, LEAST_OPEN = 2, 3.5, 8, 9, 0.01
 
@@ -129,7 +129,8 @@ def _fitted(
     """The candidates' weights and probabilities, by expectation maximisation."""
     ends, count = (found.i, found.j), 1 + max(side.max() for side in classes)
     reach = REACH * min(map(len, classes))
-    kinds = np.ceil(np.log(reach * sum(map(len, classes)) / LEAST_MEAN) / np.log(MEAN_STEP))
+    least = LEAST_MEAN / max(sum(map(len, classes)), LEAST_MEAN_ROWS)
+    kinds = np.ceil(np.log(reach / least) / np.log(MEAN_STEP))
     means, prior = reach / MEAN_STEP ** np.arange(kinds), PRIOR_PAIRS / kinds / count
     strata = []
     for number in range(count):
