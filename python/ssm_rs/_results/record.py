@@ -80,7 +80,7 @@ class Result:
 
     def measures(self) -> dict[str, NDArray[Any]]:
         """The columns of the result table after the ids."""
-        columns = {"score": self.pairs.scores}
+        columns: dict[str, NDArray[Any]] = {"score": self.pairs.scores}
         if self.confidence:
             columns |= {"margin": self.confidence.margins, "q_value": self.confidence.q_values}
         last = {"probability": self.probabilities, "match_weight": self.match_weights}

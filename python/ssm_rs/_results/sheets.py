@@ -71,8 +71,8 @@ def _returned(result: Result) -> OpenPairs:
     unknown = np.full(result.count, np.nan)
     chances = unknown if result.probabilities is None else result.probabilities
     margins = result.confidence.margins if result.confidence else unknown
-    kept = ~result.review.is_given if result.review else slice(None)
-    return OpenPairs(*(x[kept] for x in (result.pairs.left, result.pairs.right, chances, margins)))
+    found = OpenPairs(result.pairs.left, result.pairs.right, chances, margins)
+    return found.where(~result.review.is_given) if result.review else found
 
 
 def _sheet(

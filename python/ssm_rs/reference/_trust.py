@@ -202,7 +202,7 @@ def _e_values(
 
 def _sums(pairs: _Pairs, values: Floats) -> list[Floats]:
     """For each pair, the sum of `values` at its left end and at its right."""
-    return [np.bincount(end, values)[end] for end in (pairs.i, pairs.j)]
+    return [np.bincount(end, values).astype(float)[end] for end in (pairs.i, pairs.j)]
 
 
 def _propagated(pairs: _Pairs, weights: Floats, back: Floats, steps: int) -> tuple[Floats, Floats]:

@@ -27,6 +27,9 @@ class OpenPairs:
     probabilities: Floats
     margins: Floats
 
+    def where(self, kept: NDArray[np.bool_]) -> OpenPairs:
+        return OpenPairs(**{name: values[kept] for name, values in vars(self).items()})
+
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
@@ -61,11 +64,11 @@ class Assessment:
         at = order[np.searchsorted(keys[order[:-1]], wanted)]
         at[np.append(keys, -1)[at] != wanted] = len(keys)
         is_given, is_open = np.isin(wanted, pair_keys(*self.known.true)), self.probabilities > 0
-        members = self.left, self.right, self.probabilities, self.margins
+        found = OpenPairs(self.left, self.right, self.probabilities, self.margins)
         return {
             "probabilities": np.where(is_given, 1, np.append(self.probabilities, 0)[at]),
             "match_weights": np.append(self.match_weights, self.least_weight)[at],
-            "open_pairs": OpenPairs(*(member[is_open] for member in members)),
+            "open_pairs": found.where(is_open),
         }
 
 
