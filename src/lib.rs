@@ -56,6 +56,7 @@ pub mod exhaustive;
 pub mod fit;
 pub mod ingest;
 pub mod link;
+pub mod linker;
 pub mod model;
 pub mod neighbours;
 pub mod profile;

@@ -10,6 +10,7 @@ __all__ = [
     "Corpus",
     "Engine",
     "Interner",
+    "Lookup",
     "Model",
     "Profiles",
     "Sample",
@@ -17,8 +18,8 @@ __all__ = [
     "Search",
     "Simulator",
     "Stream",
-    "Tallies",
     "__version__",
+    "add_tallies",
     "assign_pairs",
     "best_set",
     "count_cells",
@@ -33,6 +34,7 @@ __all__ = [
     "json_keys",
     "judge",
     "offer_lists",
+    "pack_tallies",
     "parse_numbers",
     "processors",
     "read_fields",
@@ -41,8 +43,10 @@ __all__ = [
     "simd_levels",
     "sort_groups",
     "stable_hashes",
+    "tally_profiles",
     "to_unit_vectors",
     "unicity",
+    "unpack_tallies",
 ]
 
 __version__: str
@@ -283,7 +287,7 @@ class Model:
     def encode(self) -> tuple[str, list[bytes]]: ...
     def only(self, views: list[int]) -> Model: ...
     def profiles(self, events: object, side: int, control: Control) -> Profiles: ...
-    def count(self, events: object, side: int, carries: _Reals, control: Control) -> Tallies: ...
+    def count(self, events: object, side: int, carries: _Reals, control: Control) -> _Tallies: ...
     def carry_size(self) -> int: ...
     def features(
         self, sides: Sequence[Profiles], pairs: _Positions, control: Control
@@ -310,20 +314,41 @@ class Profiles:
     ) -> Profiles: ...
     def __len__(self) -> int: ...
 
+_Tallies = tuple[NDArray[np.uint8], _Ints]
+
+def pack_tallies(
+    model: Model, sizes: _Ints, tokens: NDArray[np.uint32], counts: _Reals
+) -> _Tallies: ...
+def unpack_tallies(
+    model: Model, tallies: _Tallies, positions: _Ints
+) -> tuple[_Ints, NDArray[np.uint32], _Reals]: ...
+def add_tallies(
+    model: Model, tallies: _Tallies, ours: _Ints, later: _Tallies, control: Control
+) -> _Tallies: ...
+def tally_profiles(
+    model: Model, tallies: _Tallies, side: bool, positions: _Ints, control: Control
+) -> Profiles: ...
+
 @final
-class Tallies:
+class Lookup:
     def __new__(
-        cls, views: int, sizes: NDArray[np.uint32], tokens: NDArray[np.uint32], counts: _Reals
-    ) -> Self: ...
-    def plus(self, later: Tallies, ours: _Ints, theirs: _Ints, control: Control) -> Tallies: ...
-    def profiles(
-        self,
+        cls,
         model: Model,
-        side: int,
-        positions: _Ints,
+        sides: Sequence[tuple[Profiles, _Positions]],
+        labels: tuple[_Positions, _Reals] | None,
+        earlier: Search | None,
+        config: str,
         control: Control,
-    ) -> Profiles: ...
-    def arrays(self) -> tuple[NDArray[np.uint32], NDArray[np.uint32], _Reals]: ...
+    ) -> Self: ...
+    @property
+    def candidate_recall(self) -> float | None: ...
+    def find(
+        self,
+        given: tuple[Profiles, _Positions],
+        top: int,
+        known: Sequence[_Positions],
+        control: Control,
+    ) -> tuple[list[_Ints], _Reals, NDArray[np.bool_], _Reals, _Reals]: ...
 
 @final
 class Corpus:

@@ -11,11 +11,12 @@ use serde::de::DeserializeOwned;
 use super::control::Control;
 use super::events::EventArrays;
 use super::profiles::Profiles;
-use super::tallies::Tallies;
+use super::tallies::{PackedArrays, packed_arrays};
 use crate::corpus::score::score_of;
 use crate::error::{Error, Result};
 use crate::events::Events;
 use crate::fit::{self, FitConfig};
+use crate::linker::tallies::Packed;
 use crate::model::evidence::Pairing;
 use crate::model::{self};
 use crate::trust::Problem;
@@ -127,21 +128,25 @@ impl Model {
     }
 
     /// What `events` add to sequences with these `carries`, which move on past them.
-    fn count(
+    fn count<'py>(
         &self,
-        py: Python<'_>,
+        py: Python<'py>,
         events: EventArrays,
         side: usize,
         mut carries: PyReadwriteArray1<f64>,
         control: &Control,
-    ) -> PyResult<Tallies> {
+    ) -> PyResult<PackedArrays<'py>> {
         let (events, carries) = (events.events()?, carries.as_slice_mut()?);
         self.0.check(&events, side)?;
         let counter = self.0.counter(side);
-        let counts = control.run(py, self.cost(&events), |run| {
-            counter.resume(&events, carries, run)
+        let packed = control.run(py, self.cost(&events), |run| {
+            let mut packed = Packed::default();
+            for counts in counter.resume(&events, carries, run)? {
+                packed.extend(&counts)?;
+            }
+            Ok(packed)
         })?;
-        Ok(Tallies(counts.into_iter().map(Arc::new).collect()))
+        Ok(packed_arrays(py, packed))
     }
 
     /// How many numbers a carry has.

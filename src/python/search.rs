@@ -167,7 +167,7 @@ impl Search {
         }
     }
 
-    fn corpora(&self) -> Result<&[Corpus; 2]> {
+    pub fn corpora(&self) -> Result<&[Corpus; 2]> {
         match &self.place {
             Place::Local(corpora) => Ok(corpora),
             Place::Cached(cached) => Ok(cached.corpora()),

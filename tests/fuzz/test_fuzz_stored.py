@@ -99,6 +99,14 @@ def use_linker(path):
     linker = ssm.Linker.load(path, threads=1)
     assert repr(linker.links)
     linker.update(right=pa.table({"id": ["0001"], "item": ["item 1"], "amount": [2.5]}))
+    events = {"id": ["0001"], "time": [np.datetime64("2024-01-05", "s")], "item": ["item 1"]}
+    linker.update(
+        pa.table({name: np.array(cells) for name, cells in events.items()}),
+        known=[("0003", "0003")],
+    )
+    assert np.isfinite(
+        linker.lookup(right=pa.table({"id": ["0002"], "item": ["item 1"]})).probabilities
+    ).all()
     linker.forget(left=["0002"])
     assert np.isfinite(linker.links.probabilities).all()
     linker.save(path)

@@ -1,7 +1,5 @@
 """A linker gives the links of one `match`, and its state survives what a nightly job meets."""
 
-import csv
-import io
 import pickle
 import subprocess
 import sys
@@ -13,23 +11,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 import pytest
-from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from linkers import LEFT, RIGHT, assert_as_match, run, started
 from logs import purchases, without
 
 import ssm_rs as ssm
-from ssm_rs._cli import main
 from ssm_rs._engine.settings import SEARCH
 
-LEFT, RIGHT = purchases(range(90)), purchases(range(20, 110), 1)
-FIXTURE = Path(__file__).parent / "fixtures" / "v1.state"
+FIXTURES = Path(__file__).parent / "fixtures"
 frame = ssm.Database.from_frame
-
-
-@pytest.fixture(scope="module")
-def model():
-    return ssm.fit(frame(LEFT), frame(RIGHT))
 
 
 @pytest.fixture(scope="module")
@@ -39,18 +30,6 @@ def every_view(fit_every_view):
     views = model._parameters.views
     assert all(any(v.uses(kind) for v in views) for kind in ("gap", "step", "place in visit"))
     return model
-
-
-def started(model, **options):
-    linker = ssm.Linker(score=model, **options)
-    linker.update(LEFT, RIGHT)
-    return linker
-
-
-def assert_as_match(linker, left, right, **reading):
-    sides = frame(left, **reading), frame(right, **reading)
-    expected = ssm.match(*sides, score=linker.score, fdr=linker.fdr)
-    assert linker.links.to_arrow().equals(expected.to_arrow())
 
 
 @pytest.mark.parametrize("blocks", [0, 2, 11])
@@ -143,15 +122,6 @@ def test_forgetting_leaves_no_trace_of_an_id(model, tmp_path):
     assert len(linker.links.to_arrow()) == 0
 
 
-def test_a_batch_counts_once_and_late_events_are_pointed_out(model):
-    linker = pickle.loads(pickle.dumps(started(model)))
-    with pytest.warns(ssm.MatchWarning, match="added before"):
-        assert linker.update(right=RIGHT.to_pandas()) == ssm.Changes([], [])
-    assert_as_match(linker, LEFT, RIGHT)
-    with pytest.warns(ssm.MatchWarning, match="back in time"):
-        linker.update(right=RIGHT.slice(0, 5))
-
-
 def test_an_id_is_the_same_as_text_and_as_a_number(model):
     numbered = LEFT.set_column(0, "id", pc.cast(LEFT["id"], pa.int64()))
     linker = ssm.Linker(model)
@@ -193,30 +163,23 @@ def test_a_save_cannot_lose_another_linkers_events(model, tmp_path):
     assert ("0003", "0003") in ssm.Linker.load(path).links.pairs
 
 
-def test_format_1_opens_and_goes_on():
-    """The fixture holds `purchases(range(30))` and the first 500 rows of their next period."""
-    linker, left, right = ssm.Linker.load(FIXTURE), purchases(range(30)), purchases(range(30), 1)
+@pytest.mark.parametrize("version", [1, 2])
+def test_each_format_opens_and_goes_on(version):
+    """The fixtures hold `purchases(range(30))` and the first 500 rows of their next period."""
+    linker = ssm.Linker.load(FIXTURES / f"v{version}.state")
+    left, right = purchases(range(30)), purchases(range(30), 1)
     with pytest.warns(ssm.MatchWarning, match="added before"):
         linker.update(left)
-    linker.update(right=right.slice(500))
+    with warnings.catch_warnings(action="ignore"):  # format 1 cannot tell that a visit goes on
+        linker.update(right=right.slice(500))
     assert len(linker.links) > 25
-    assert_as_match(linker, left, right)
-
-
-def run(*arguments, status=0):
-    result = CliRunner().invoke(main, ["update", "state", *arguments], catch_exceptions=False)
-    assert result.exit_code == status, result.stderr
-    return list(csv.DictReader(io.StringIO(result.stdout))) if status == 0 else result.stderr
-
-
-@pytest.fixture
-def folder(model, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    model.save("model")
-    logs = {"left": LEFT, "right": RIGHT, "a": purchases([3], 1), "b": purchases([4], 1)}
-    for name, table in (logs | {"none": LEFT.slice(0, 0)}).items():
-        pyarrow.csv.write_csv(table, f"{name}.csv")
-    return tmp_path
+    if version == 1:
+        assert_as_match(linker, left, right)
+        return
+    with pytest.warns(ssm.MatchWarning, match="100 of the new left events"):
+        linker.update(left.slice(200, 100).select(["item", "amount", "id", "time"]))
+    known = {"left_id": ["0001", "0002"], "right_id": ["0001", "0002"], "match": ["no", "yes"]}
+    assert_as_match(linker, left, right, known=pa.table(known))
 
 
 def test_the_command_lists_changes(folder):

@@ -15,13 +15,13 @@ still check what it decodes.
 
 import contextlib
 import hashlib
-import itertools
+import io
 import json
 import os
 import struct
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, BinaryIO
 
 from ssm_rs._base.atomic import atomic_write
 from ssm_rs._base.checks import checked_path
@@ -79,23 +79,19 @@ class FileFormat:
 
     def read(self, path: Path) -> Stored:
         """What `write` was given, or an error that says why the file cannot be used."""
-        content = self._after_signature(checked_path(path))
-        if len(content) < _PREFIX.size + _DIGEST_SIZE:
-            raise self.damaged(path)
-        version, header_size = _PREFIX.unpack_from(content)
-        self.check_version(repr(os.fsdecode(path)), version)
-        digest = hashlib.sha256(self.signature)
-        digest.update(content[:-_DIGEST_SIZE])
-        if digest.digest() != content[-_DIGEST_SIZE:]:
-            raise self.damaged(path)
-        body = content[_PREFIX.size : -_DIGEST_SIZE]
-        with self.decoding(path):
-            header, payload = json.loads(bytes(body[:header_size])), body[header_size:]
-            sizes = header.pop(_PART_SIZES, [len(payload)])
-            if sum(sizes) != len(payload) or min(sizes, default=0) < 0:
-                raise ValueError("the parts do not fill the file")
-            bounds = itertools.pairwise(itertools.accumulate(sizes, initial=0))
-            return Stored(version, header, [bytes(payload[start:stop]) for start, stop in bounds])
+        name = checked_path(path)
+        try:
+            with open(name, "rb") as stream:
+                if stream.read(len(self.signature)) != self.signature:
+                    raise InputError(
+                        f"{name!r} is not a {self.noun}, or its start is damaged. Name a file "
+                        f"that {self.written_by} wrote"
+                    )
+                return self._after_signature(
+                    name, stream if stream.seekable() else io.BytesIO(stream.read())
+                )
+        except OSError as error:
+            raise InputError(f"cannot read {name!r}: {error.strerror or error}") from error
 
     @contextlib.contextmanager
     def decoding(self, path: Path) -> Iterator[None]:
@@ -121,17 +117,27 @@ class FileFormat:
             f"copy, or {self.remedy}"
         )
 
-    def _after_signature(self, path: str) -> memoryview:
-        try:
-            with open(path, "rb") as stream:
-                if stream.read(len(self.signature)) != self.signature:
-                    raise InputError(
-                        f"{path!r} is not a {self.noun}, or its start is damaged. Name a file "
-                        f"that {self.written_by} wrote"
-                    )
-                # The bytes, their copies as parts, and the object that is built from those.
-                size = 3 * os.fstat(stream.fileno()).st_size
-                check_memory(f"loading {path!r}", size, "Load it on a larger machine")
-                return memoryview(stream.read())
-        except OSError as error:
-            raise InputError(f"cannot read {path!r}: {error.strerror or error}") from error
+    def _after_signature(self, path: str, stream: BinaryIO) -> Stored:
+        """Each part is read straight into its own bytes."""
+        start, digest = stream.tell(), hashlib.sha256(self.signature)
+        size = stream.seek(0, os.SEEK_END) - stream.seek(start) - _PREFIX.size - _DIGEST_SIZE
+        if size < 0:
+            raise self.damaged(path)
+        # The parts, and the object that is built from them.
+        check_memory(f"loading {path!r}", 2 * size, "Load it on a larger machine")
+
+        def taken(count: int) -> bytes:
+            digest.update(piece := stream.read(count))
+            return piece
+
+        version, header_size = _PREFIX.unpack(taken(_PREFIX.size))
+        self.check_version(repr(path), version)
+        with self.decoding(path):
+            header = json.loads(taken(min(header_size, size)))
+            sizes = header.pop(_PART_SIZES, [size - header_size])
+            if sum(sizes) != size - header_size or min(sizes, default=0) < 0:
+                raise ValueError("the parts do not fill the file")
+            parts = list(map(taken, sizes))
+        if digest.digest() != stream.read():
+            raise self.damaged(path)
+        return Stored(version, header, parts)

@@ -17,6 +17,7 @@ from ssm_rs._data.arrays import Kind
 from ssm_rs._data.database import Database, contents
 from ssm_rs._data.kinds import KINDS, checked_kinds
 from ssm_rs._data.options import Dates, Options
+from ssm_rs._data.precedent import Precedent, following
 from ssm_rs._scores.recipes import expected_columns
 
 if TYPE_CHECKING:
@@ -126,12 +127,18 @@ def load_one(
     score_kind: Kind | None,
     side: str | None = None,
     score: object = None,
+    precedent: Precedent | None = None,
 ) -> Database:
     """Read one file as the options, and any for `side`, say. `score_kind` is a named score's.
 
-    If `score` is a model, its columns settle what the options leave open.
+    If `score` is a model, its columns settle what the options leave open. So does a `precedent`.
     """
-    return _load({side: path}, options, keep_order, score_kind, score)[0]
+    from ssm_rs._data.source import open_source  # loads PyArrow
+
+    def opener(path: str, given: Options) -> contextlib.AbstractContextManager[Source]:
+        return open_source(path, following(given, precedent, path))
+
+    return _load({side: path}, options, keep_order, score_kind, score, opener)[0]
 
 
 def load_pair(

@@ -12,16 +12,16 @@ from ssm_rs._base.errors import InputError, NoRowsError
 from ssm_rs._base.locks import alone
 from ssm_rs._cli.help import SectionedCommand
 from ssm_rs._cli.inputs import load_one, pair_options
-from ssm_rs._cli.output import deliver, output_option, prepare
-from ssm_rs._cli.running import Command, Number, threads_option
+from ssm_rs._cli.output import deliver, output_option, prepare, record_option
+from ssm_rs._cli.record import write_record
+from ssm_rs._cli.running import Command, Number, known_option, threads_option
 from ssm_rs._cli.terminal import busy, say, wants_progress
 from ssm_rs._data.database import Database
-from ssm_rs._linking.linker import Changes, Linker
+from ssm_rs._linking.batches import SIDES
+from ssm_rs._linking.linker import Changes, Linker, precedent_of, run_once
 from ssm_rs._matching.calls import DEFAULT_FDR
 from ssm_rs._results.matches import Matches, summary
 from ssm_rs._scores.model.model import Model
-
-_SIDES = "left", "right"
 
 
 def _file(flag: str, text: str) -> Callable[[Command], Command]:
@@ -34,6 +34,7 @@ def _file(flag: str, text: str) -> Callable[[Command], Command]:
 @_file("--left", "New events of the left side, of old or new ids.")
 @_file("--right", "The same for the right side.")
 @_file("--forget", "A table of ids to remove, in the columns left_id and right_id, or side and id.")
+@known_option
 @click.option(
     "--links",
     type=click.Path(dir_okay=False, readable=False),
@@ -47,13 +48,16 @@ def _file(flag: str, text: str) -> Callable[[Command], Command]:
 )
 @click.option("--exact", is_flag=True, help="Make a new STATE compare all pairs, however many.")
 @output_option
+@record_option
 @pair_options
 @threads_option
 def command(**options: Any) -> None:
     """Add events to the linker in the file STATE, and list the links added and withdrawn.
 
     STATE is made if it does not exist. It is replaced in one step, after the outputs are written,
-    so a run that fails can be repeated. A second run on the same STATE waits for the first.
+    so a run that fails can be repeated. One that has finished lists the same changes again. A
+    second run on the same STATE waits for the first. STATE keeps the verdicts of --known, and the
+    options by which each side was read.
 
     \b
     Examples:
@@ -68,16 +72,23 @@ def command(**options: Any) -> None:
         writer_for(options["links"])
     with alone(path := options["state"], wait=True):
         is_new, linker = not os.path.exists(path), _opened(options)
-        forgotten = None if options["forget"] is None else forgotten_ids(options["forget"])
-        left, right = (_read(side, options, linker.score) for side in _SIDES)
-        changes = linker.update(left, right)
-        if forgotten is not None:
-            changes = _net(changes, linker.forget(*forgotten))
+        forgotten = [[], []] if options["forget"] is None else forgotten_ids(options["forget"])
+        left, right = (_read(side, options, linker) for side in SIDES)
+        changes, is_changed = run_once(linker, left, right, options["known"], forgotten)
         links = linker.links
         deliver(_table(changes, links), options["output"])
         if options["links"] is not None:
             links.write(options["links"])
-        if is_new or any((left, right, forgotten, changes.added, changes.withdrawn)):
+        if options["record"] is not None:
+            write_record(
+                options["record"],
+                inputs={side: its for side, its in zip(SIDES, (left, right), strict=True) if its},
+                score=linker.score,
+                settings={"fdr": linker.fdr, "exact": linker.exact},
+                counts=summary(links).counts
+                | {key: len(its) for key, its in vars(changes).items()},
+            )
+        if is_new or is_changed:
             linker.save(path)
     counts = f"{len(changes.added):,} added and {len(changes.withdrawn):,} withdrawn"
     say(f"{summary(links).headline}: {counts}")
@@ -106,25 +117,24 @@ def _opened(options: Mapping[str, Any]) -> Linker:
     return linker
 
 
-def _read(side: str, options: Mapping[str, Any], model: Model) -> Database | None:
+def _read(side: str, options: Mapping[str, Any], linker: Linker) -> Database | None:
     """One side's new events, or None on a day without any."""
     if options[side] is None:
         return None
     try:
         with busy("Reading"):
             return load_one(
-                options[side], options, keep_order=True, score_kind=None, side=side, score=model
+                options[side],
+                options,
+                keep_order=True,
+                score_kind=None,
+                side=side,
+                score=linker.score,
+                precedent=precedent_of(linker, SIDES.index(side)),
             )
     except NoRowsError:
         say(f"Read {without_password(options[side])}: no rows")
         return None
-
-
-def _net(first: Changes, second: Changes) -> Changes:
-    """Both changes as one, without the links that came and went."""
-    added, withdrawn = first.added + second.added, first.withdrawn + second.withdrawn
-    both = set(added) & set(withdrawn)
-    return Changes(*([pair for pair in each if pair not in both] for each in (added, withdrawn)))
 
 
 def _table(changes: Changes, links: Matches) -> Any:
@@ -140,5 +150,5 @@ def _table(changes: Changes, links: Matches) -> Any:
     for side, ids in enumerate((result.left_ids, result.right_ids)):
         # The side's other ids give the column its type, even on a day without changes.
         ends = [*(pair[side] for pair in pairs), *ids]
-        table[f"{_SIDES[side]}_id"] = id_column(ends, np.arange(len(pairs)))
+        table[f"{SIDES[side]}_id"] = id_column(ends, np.arange(len(pairs)))
     return pa.table(table | {"probability": pa.array(map(chances.get, pairs), pa.float64())})

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -65,6 +65,7 @@ class Contents:
             The named scores keep the table's order unless `order` names the time.
         is_tally: Whether the events are one column of symbols, none twice in a sequence.
         id_names, block_name: The columns that the ids and the block keys were read from.
+        precedent: How the table was read, as precedent.py describes it.
     """
 
     ids: Sequence[Any]
@@ -80,6 +81,7 @@ class Contents:
     is_tally: bool = False
     id_names: tuple[str, ...] = ()
     block_name: str | None = None
+    precedent: Mapping[str, Any] | None = None
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -45,6 +45,8 @@ class IdIndex:
 
     @functools.cached_property
     def _by_key(self) -> dict[Hashable, int]:
+        if set(map(type, self._exact)) == {int}:  # the same, several times as fast
+            return dict(zip(map(str, self._exact), self._exact.values(), strict=True))
         # A table of results has a tuple as its text.
         tuples = ((str(id_), at) for id_, at in self._exact.items() if isinstance(id_, tuple))
         return dict([*tuples, *zip(map(id_key, self._exact), self._exact.values(), strict=True)])

@@ -28,6 +28,7 @@ class Options:
     Attributes:
         expected: The kind of each column that a model was fitted on, or "time". A few rows can
             mislead a guess, so this settles what the other options leave open.
+        precedent: How earlier tables were read, as precedent.py describes it.
     """
 
     id: Names | None = None
@@ -53,6 +54,7 @@ class Options:
     query: str | None = None
     kinds: Mapping[str, AskedKind] = field(default_factory=dict)
     expected: Mapping[str, str] = field(default_factory=dict)
+    precedent: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         for role in _LISTS:

@@ -10,6 +10,7 @@ from ssm_rs._data.arrays import Floats
 from ssm_rs._data.core_events import numbers_of
 from ssm_rs._data.events import Events
 from ssm_rs._data.symbols import shown
+from ssm_rs._linking.rows import Rows
 from ssm_rs._scores.model.parameters import Parameters
 
 # A batch is judged if it has so many ids and events, on a sample of at most so many ids.
@@ -21,7 +22,7 @@ _TAILS, _OUTSIDE = (0.01, 0.99), 1 / 3
 
 def check_drift(
     events: Events,
-    counted: _core.Tallies,
+    counted: Rows,
     parameters: Parameters,
     side: int,
     familiar: Floats,
@@ -35,8 +36,7 @@ def check_drift(
         return familiar
     causes: dict[int, str] = {}
     sample = np.random.default_rng(0).permutation(len(events))[:_MOST_IDS]
-    sampled = counted.plus(counted, sample, np.full(len(sample), -1), _core.Control(0))
-    sizes, tokens, counts = sampled.arrays()
+    sizes, tokens, counts = _core.unpack_tallies(parameters.core, counted, sample)
     owners = np.tile(np.arange(len(familiar)), len(sample)).repeat(sizes)
     familiar = familiar.copy()
     for at, view in enumerate(parameters.views):

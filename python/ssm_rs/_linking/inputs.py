@@ -7,12 +7,15 @@ from typing import Any
 from ssm_rs._base.checks import finite_number
 from ssm_rs._base.errors import InputError
 from ssm_rs._data.database import Database
+from ssm_rs._data.precedent import Precedent
 from ssm_rs._matching.inputs import opened
 
 
-def as_database(given: Any, threads: int, score: object) -> Database:
+def as_database(
+    given: Any, threads: int, score: object, precedent: Precedent | None = None
+) -> Database:
     """Anything that `match` takes as a side."""
-    given = opened(given, threads=threads, score=score)
+    given = opened(given, threads=threads, score=score, precedent=precedent)
     return given if isinstance(given, Database) else Database.from_sequences(given)
 
 

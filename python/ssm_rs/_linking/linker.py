@@ -2,41 +2,41 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
 import threading
-from collections.abc import Iterable, Sized
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence, Sized
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from ssm_rs import _core
-from ssm_rs._base.checks import checked_path
-from ssm_rs._base.errors import InputError
+from ssm_rs._base.checks import checked_path, whole_number
+from ssm_rs._base.errors import InputError, warn
 from ssm_rs._base.locks import alone
 from ssm_rs._base.pickles import Versioned
 from ssm_rs._base.runner import Progress, Runner
-from ssm_rs._data.align import block_codes, naming
+from ssm_rs._data.align import naming
 from ssm_rs._data.arrays import Integers
 from ssm_rs._data.database import contents
+from ssm_rs._data.id_pairs import IdPairs, read_pairs
+from ssm_rs._data.ids import IdIndex, id_key
+from ssm_rs._data.precedent import Precedent
 from ssm_rs._data.symbols import plain, shown
-from ssm_rs._engine.pairs import Confidence, Pairs
-from ssm_rs._engine.settings import search_config
+from ssm_rs._linking.batches import SIDES, Batch, batch_of
 from ssm_rs._linking.inputs import as_database, checked_fdr
-from ssm_rs._linking.roster import Roster, Step, as_it_is, empty_roster, extended, without
-from ssm_rs._linking.state import LINKER_FORMAT, State, decoded, encoded
+from ssm_rs._linking.lookups import Finder, looked_up
+from ssm_rs._linking.relinking import Outcome, relinked
+from ssm_rs._linking.roster import Roster, Step, as_it_is, empty_roster, extended
+from ssm_rs._linking.state import LINKER_FORMAT, LastRun, State, decoded, encoded
+from ssm_rs._linking.verdicts import NO_VERDICTS, with_later, without_ids
 from ssm_rs._matching.calls import DEFAULT_FDR
 from ssm_rs._results.evaluate import IdPair
 from ssm_rs._results.matches import Matches, wrap
-from ssm_rs._results.record import Result
-from ssm_rs._scores.model.engine import ModelEngine, narrow
 from ssm_rs._scores.model.model import Model, model_of, parameters_of
 from ssm_rs._scores.recipes import as_model
-from ssm_rs._scores.trust.assessment import assess
-from ssm_rs._scores.trust.blocks import merged, one_block
-from ssm_rs._scores.trust.selection import select
 
-_SIDES = "left", "right"
+Forgotten = Sequence[Sequence[Any]]
 
 
 @dataclass(frozen=True)
@@ -49,15 +49,14 @@ class Changes:
     withdrawn: list[IdPair]
 
 
-@dataclass(frozen=True, eq=False)
-class _Outcome:
-    """The links of a state, and what found them. An empty side leaves no engine."""
+@dataclass(eq=False)
+class _Snapshot:
+    """A state, and what has been worked out from it so far. An update replaces it as a whole."""
 
-    pairs: Pairs
-    confidence: Confidence
-    estimates: dict[str, Any]
-    engine: ModelEngine | None = None
-    profiles: tuple[_core.Profiles | None, ...] = (None, None)
+    state: State
+    outcome: Outcome | None = None
+    links: Matches | None = None
+    finders: dict[int, Finder] = field(default_factory=dict)
 
 
 class Linker(Versioned):
@@ -72,10 +71,6 @@ class Linker(Versioned):
     """
 
     __module__ = "ssm_rs"
-
-    _lock: threading.RLock
-    _outcome: _Outcome | None
-    _links: Matches | None
 
     def __init__(
         self,
@@ -93,7 +88,7 @@ class Linker(Versioned):
             )
         parameters, none = parameters_of(score), np.zeros(0, np.int64)
         rosters = empty_roster(parameters), empty_roster(parameters)
-        state = State(parameters, checked_fdr(fdr), exact, rosters, (none, none), None)
+        state = State(parameters, checked_fdr(fdr), exact, rosters, (none, none))
         self._begin(state, threads, progress)
 
     @property
@@ -115,44 +110,44 @@ class Linker(Versioned):
     def links(self) -> Matches:
         """The links between all that was added and not forgotten. They cannot `explain`."""
         with self._lock:
-            if self._links is None:
-                left, right = self._held.rosters
-                found = self._outcome or self._relinked(as_it_is(left), as_it_is(right))
-                self._outcome = found
-                recall = found.engine.candidate_recall() if found.engine else None
-                result = Result(
-                    *(left.ids, right.ids, found.pairs, self.score, "match", {"fdr": self.fdr}),
-                    confidence=found.confidence,
-                    **found.estimates,
-                    candidate_recall=recall,
-                )
-                self._links = wrap(result)
-            return self._links
+            now = self._now
+            if now.links is None:
+                now.links = wrap(self._outcome(now).result(now.state))
+            return now.links
 
-    def update(self, left: Any = None, right: Any = None) -> Changes:
+    def update(self, left: Any = None, right: Any = None, *, known: Any = None) -> Changes:
         """Add new events, of old or new ids, to either side or both.
 
-        Each is what `match` takes as a side. An id's events should arrive in time order. A
-        batch that was added before is skipped with a warning, if it has times or is from a file.
+        Each is what `match` takes as a side, and a table is read as the side's earlier ones were.
+        An id's events should arrive in time order. Those that were added before are skipped with a
+        warning, if they have times or are from a file.
+
+        `known` has verdicts on pairs, as in `match`. They are kept, until a later one on the same
+        pair replaces them.
         """
         with self._lock:
-            steps = []
-            for side, given in enumerate((left, right)):
-                roster, parameters = self._held.rosters[side], self._held.parameters
-                is_empty = isinstance(given, Sized) and not len(given)
-                if given is None or (is_empty and not isinstance(given, str)):
-                    steps.append(as_it_is(roster))
-                    continue
-                with naming(_SIDES[side]):
-                    batch = contents(as_database(given, self._runner.threads, self.score))
-                    steps.append(extended(roster, batch, parameters, side, self._runner))
-            return self._commit(*steps)
+            steps, verdicts, _ = self._added(left, right, known)
+            return self._commit(steps, verdicts, ((), ()))
 
     def forget(self, left: Iterable[Any] = (), right: Iterable[Any] = ()) -> Changes:
-        """Remove all that is held of these ids. Later events start them afresh."""
+        """Remove all that is held of these ids, verdicts too. Later events start them afresh."""
         with self._lock:
-            sides = zip(self._held.rosters, (left, right), _SIDES, strict=True)
-            return self._commit(*(without(r, _id_list(ids, side), side) for r, ids, side in sides))
+            forgotten = _id_list(left, "left"), _id_list(right, "right")
+            steps = list(map(as_it_is, self._held.rosters))
+            return self._commit(steps, self._held.verdicts, forgotten)
+
+    def lookup(self, left: Any = None, right: Any = None, *, top: int = 3) -> Matches:
+        """The `top` likeliest partners of each id in these events, among the other side's ids.
+
+        Only the given events count, and each id is judged alone: a partner may be linked already.
+        Verdicts hold. Nothing is changed, and many threads may call it at once. The first call
+        after `load` or a change prepares the index, and takes longer.
+        """
+        top, now = whole_number("top", top, 1), self._now
+        if left is None and right is None:
+            raise InputError("give the events of the ids to look up, as left or as right")
+        batches = self._batches(now.state, left, right)
+        return wrap(looked_up(now.state, [(b, self._finder(now, b.side)) for b in batches], top))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a file that `Linker.load` opens. It replaces `path` in one step.
@@ -181,7 +176,7 @@ class Linker(Versioned):
         # In this order, a save in between is taken for a conflict rather than missed.
         checksum, stored = _checksum(name), LINKER_FORMAT.read(name)
         with LINKER_FORMAT.decoding(name):
-            state = decoded(stored.header, stored.parts)
+            state = decoded(stored.version, stored.header, stored.parts)
         self = cls.__new__(cls)
         self._begin(state, threads, progress)
         self._checksums[os.path.realpath(name)] = checksum
@@ -192,9 +187,12 @@ class Linker(Versioned):
         links = len(self._held.reported[0])
         return f"<Linker: {links:,} links between {left:,} left and {right:,} right ids>"
 
+    @property
+    def _held(self) -> State:
+        return self._now.state
+
     def _begin(self, state: State, threads: int | None, progress: Progress) -> None:
-        self._held, self._runner = state, Runner(threads, progress, exact=state.exact)
-        self._outcome, self._links = None, None
+        self._now, self._runner = _Snapshot(state), Runner(threads, progress, exact=state.exact)
         self._checksums: dict[str, bytes | None] = {}
         self._lock = threading.RLock()
 
@@ -204,63 +202,119 @@ class Linker(Versioned):
 
     def _restore(self, version: int, state: dict[str, Any]) -> None:
         LINKER_FORMAT.check_version("this pickle", state["format"])
-        self._begin(decoded(state["header"], state["parts"]), None, None)
+        self._begin(decoded(state["format"], state["header"], state["parts"]), None, None)
 
-    def _relinked(self, left: Step, right: Step) -> _Outcome:
-        """The links after these steps. Nothing here is changed."""
-        parameters, runner = self._held.parameters, self._runner
-        if not (left.roster.ids and right.roster.ids):
-            ends, none = np.zeros(0, np.int64), np.zeros(0)
-            confidence = Confidence(self.fdr, none, none, 0, None, none, none, none)
-            estimates = {"probabilities": none, "match_weights": none}
-            return _Outcome(Pairs(ends, ends, none, none > 0), confidence, estimates)
-        blocks = block_codes(left.roster.blocks, right.roster.blocks)
-        before = self._outcome
-        profiles = tuple(
-            step.profiles(parameters, side, before and before.profiles[side], runner)
-            for side, step in enumerate((left, right))
-        )
-        # An index that holds the profiles of forgotten ids is not used again.
-        indexes = [
-            before.engine.search
-            if before and before.engine and np.count_nonzero(step.origins >= 0) == len(roster.ids)
-            else None
-            for step, roster in zip((left, right), self._held.rosters, strict=True)
-        ]
-        lengths = left.roster.lengths, right.roster.lengths
-        searched = merged(blocks) or one_block((len(lengths[0]), len(lengths[1])))
-        earlier = self._held.cache, narrow([left.unchanged, right.unchanged]), indexes
-        with runner.stage("Searching") as control:
-            config = search_config(runner.exact)
-            search = _core.Search.cached(
-                parameters.core, profiles, narrow(searched), config, earlier, control
-            )
-        judged = assess(lambda _: search, lengths, blocks, runner, optimism=parameters.optimism)
-        engine = ModelEngine(search, parameters.core, searched, runner)
-        pairs, confidence = select(judged, engine, self.fdr)
-        estimates = judged.estimates(pairs.left, pairs.right)
-        return _Outcome(pairs, confidence, estimates, engine, profiles)
+    def _outcome(self, now: _Snapshot) -> Outcome:
+        if now.outcome is None:
+            steps = list(map(as_it_is, now.state.rosters))
+            now.outcome = relinked(now.state, None, steps, self._runner)
+        return now.outcome
 
-    def _commit(self, left: Step, right: Step) -> Changes:
-        found, old = self._relinked(left, right), self._held
-        state = replace(
-            old,
-            rosters=(left.roster, right.roster),
-            reported=(found.pairs.left, found.pairs.right),
-            cache=found.engine and found.engine.search.cache(),
-        )
+    def _finder(self, now: _Snapshot, side: int) -> Finder | None:
+        if side not in now.finders and now.state.rosters[1 - side].ids:
+            with self._lock:
+                if side not in now.finders:
+                    now.finders[side] = Finder(now.state, self._outcome(now), side, self._runner)
+        return now.finders.get(side)
+
+    def _batches(self, state: State, left: Any, right: Any) -> list[Batch]:
+        """Those of the sides that have events."""
+        batches = []
+        for side, given in enumerate((left, right)):
+            is_empty = isinstance(given, Sized) and not isinstance(given, str) and not len(given)
+            if given is not None and not is_empty:
+                earlier = state.rosters[side].precedent
+                with naming(SIDES[side]):
+                    table = contents(as_database(given, self._runner.threads, self.score, earlier))
+                    batches.append(batch_of(table, side, state.parameters, earlier))
+        return batches
+
+    def _added(self, left: Any, right: Any, known: Any) -> tuple[list[Step], IdPairs, list[Any]]:
+        """The sides and the verdicts after an update, and what tells its inputs from others."""
+        state = self._held
+        steps, batches = list(map(as_it_is, state.rosters)), self._batches(state, left, right)
+        for batch in batches:
+            with naming(SIDES[batch.side]):
+                roster = state.rosters[batch.side]
+                steps[batch.side] = extended(roster, batch, state.parameters, self._runner)
+        rosters, later = [step.roster for step in steps], NO_VERDICTS
+        if known is not None:
+            later = read_pairs(known, "known", (rosters[0].index, rosters[1].index))
+        inputs = [(batch.side, batch.digest) for batch in batches]
+        rows = zip(later.left, later.right, later.is_true.tolist(), strict=True)
+        return steps, with_later(state.verdicts, later, rosters), [inputs, list(rows)]
+
+    def _commit(self, steps: Sequence[Step], verdicts: IdPairs, forgotten: Forgotten) -> Changes:
+        old, before = self._held, self._now.outcome
+        verdicts = without_ids(verdicts, forgotten, [step.roster for step in steps])
+        left, right = (step.without(ids) for step, ids in zip(steps, forgotten, strict=True))
+        found = relinked(replace(old, verdicts=verdicts), before, (left, right), self._runner)
+        rosters, reported = (left.roster, right.roster), (found.pairs.left, found.pairs.right)
         # Links are one to one, so each left id had one partner at most. New ids have the origin −1.
-        origins = left.origins[found.pairs.left], right.origins[found.pairs.right]
+        origins = left.origins[reported[0]], right.origins[reported[1]]
         partners = np.full(len(old.rosters[0].ids) + 1, -2)
         partners[old.reported[0]] = old.reported[1]
         stays = partners[origins[0]] == origins[1]
         is_withdrawn = ~np.isin(old.reported[0], origins[0][stays], kind="table")
         changes = Changes(
-            _id_pairs(state.rosters, state.reported, ~stays),
-            _id_pairs(old.rosters, old.reported, is_withdrawn),
+            _id_pairs(rosters, reported, ~stays), _id_pairs(old.rosters, old.reported, is_withdrawn)
         )
-        self._held, self._outcome, self._links = state, found, None
+        state = old
+        if rosters != old.rosters or verdicts is not old.verdicts or changes != Changes([], []):
+            cache = found.engine and found.engine.search.cache()
+            state = State(
+                old.parameters, old.fdr, old.exact, rosters, reported, verdicts, None, cache
+            )
+        self._now = _Snapshot(state, found)
         return changes
+
+    def _run(self, left: Any, right: Any, known: Any, forgotten: Forgotten) -> tuple[Changes, bool]:
+        old, (steps, verdicts, inputs) = self._held, self._added(left, right, known)
+        digest = hashlib.sha256(ascii([inputs, forgotten]).encode()).hexdigest()[:16]
+        if old.last_run and old.last_run.digest == digest:
+            warn("the last run had the same inputs, so its changes are listed again")
+            return _changes_of(old.last_run, old.rosters, forgotten), False
+        changes = self._commit(steps, verdicts, forgotten)
+        if self._held is old:
+            return changes, False
+        pairs, ends = changes.withdrawn + changes.added, []
+        for side, roster in enumerate(self._held.rosters):
+            ids = [pair[side] for pair in pairs]
+            places = roster.index.find_all(ids)
+            gone = IdIndex(forgotten[side]).find_all([ids[at] for at in np.flatnonzero(places < 0)])
+            places[places < 0] = len(roster.ids) + gone
+            ends.append(places)
+        run = LastRun(digest, np.column_stack(ends), len(changes.withdrawn))
+        self._now.state = replace(self._held, last_run=run)
+        return changes, True
+
+
+def run_once(
+    linker: Linker, left: Any, right: Any, known: Any, forgotten: Forgotten
+) -> tuple[Changes, bool]:
+    """`update` and then `forget` in one step, and whether that changed the state.
+
+    A run that has the inputs of the last one changes nothing, and gives that one's changes again.
+    """
+    return linker._run(left, right, known, forgotten)  # noqa: SLF001
+
+
+def precedent_of(linker: Linker, side: int) -> Precedent | None:
+    """How the tables of a side are read."""
+    return linker._held.rosters[side].precedent  # noqa: SLF001
+
+
+def _changes_of(run: LastRun, rosters: Sequence[Roster], forgotten: Forgotten) -> Changes:
+    ends = []
+    for roster, gone, places in zip(rosters, forgotten, run.ends.T.tolist(), strict=True):
+        if set(map(type, roster.ids)) == {int}:  # a file may spell them as text
+            gone = [int(key) if (key := str(id_key(id_))).isdecimal() else id_ for id_ in gone]
+        ids = [*roster.ids, *gone]
+        if max(places, default=-1) >= len(ids):
+            raise InputError("the state's record of its last run is damaged")
+        ends.append([ids[at] for at in places])
+    pairs = list(zip(*ends, strict=True))
+    return Changes(pairs[run.withdrawn :], pairs[: run.withdrawn])
 
 
 def _id_pairs(

@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ssm_rs import _core
-from ssm_rs._base.errors import InputError, warn
+from ssm_rs._base.cached import cached_property
+from ssm_rs._base.errors import InputError
 from ssm_rs._base.runner import Runner
 from ssm_rs._data.arrays import Floats, Integers
 from ssm_rs._data.contents import Contents
-from ssm_rs._data.events import NO_TIME, Events, NumberColumn
 from ssm_rs._data.ids import IdIndex
 from ssm_rs._data.label_json import to_json
-from ssm_rs._data.symbol_keys import symbol_keys
+from ssm_rs._data.precedent import Precedent
 from ssm_rs._data.symbols import shown, symbol_key
+from ssm_rs._linking.batches import Batch
 from ssm_rs._linking.drift import check_drift
+from ssm_rs._linking.history import History, bare_history
+from ssm_rs._linking.rows import Rows, no_rows, rows_at
 from ssm_rs._scores.model.parameters import Parameters
 
 
@@ -30,20 +31,30 @@ class Roster:
 
     Attributes:
         blocks: Each id's block key, if the side has them.
-        latest: The instant of each id's last event, or `NO_TIME`.
         carries: What the views need of each id's last event, as src/model/counting.rs lays it out.
-        batches: A digest of each batch that was counted.
+        tallies: The counts of each id's tokens, as src/linker/tallies.rs packs them.
         familiar: For each view, the largest share of a batch's tokens that the model knew.
+        precedent: How the side's tables are read.
     """
 
     ids: list[Any]
     blocks: list[Any] | None
     lengths: Integers
-    latest: Integers
     carries: Floats
-    tallies: _core.Tallies
-    batches: tuple[str, ...]
+    tallies: Rows
+    history: History
     familiar: Floats
+    precedent: Precedent | None
+
+    @cached_property
+    def index(self) -> IdIndex:
+        return IdIndex(self.ids)
+
+    def check_blocks(self, table: Contents) -> None:
+        """Refuse a table unless it has block keys just if this side has."""
+        if self.ids and (self.blocks is None) != (table.blocks is None):
+            had = "no block keys" if self.blocks is None else "block keys"
+            raise InputError(f"the earlier events had {had}. Give block= every time or never")
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,14 +70,31 @@ class Step:
     origins: Integers
     unchanged: Integers
 
+    def without(self, ids: Sequence[Any]) -> Step:
+        """This change, and then the removal of all that is held of these ids."""
+        old = self.roster
+        if not ids or (found := old.index.find_all(ids)).max() < 0:
+            return self
+        kept = np.setdiff1d(np.arange(len(old.ids)), found)
+        rest = replace(
+            old,
+            ids=_picked(old.ids, kept),
+            blocks=old.blocks and _picked(old.blocks, kept),
+            lengths=old.lengths[kept],
+            carries=old.carries[kept],
+            tallies=old.tallies.take(kept),
+            history=old.history.take(kept),
+        )
+        return Step(rest, self.origins[kept], self.unchanged[kept])
+
     def profiles(
         self, parameters: Parameters, side: int, earlier: _core.Profiles | None, runner: Runner
     ) -> _core.Profiles:
         """The ids' profiles. Those of unchanged ids are taken from the `earlier` ones, if any."""
         places = np.full(len(self.unchanged), -1) if earlier is None else self.unchanged.copy()
-        changed = np.flatnonzero(places < 0)
+        changed, tallies = np.flatnonzero(places < 0), self.roster.tallies
         with runner.stage("Summarising") as control:
-            made = self.roster.tallies.profiles(parameters.core, side, changed, control)
+            made = _core.tally_profiles(parameters.core, tallies, side > 0, changed, control)
         if earlier is None:
             return made
         places[changed] = len(earlier) + np.arange(len(changed))
@@ -76,137 +104,72 @@ class Step:
 
 
 def empty_roster(parameters: Parameters) -> Roster:
-    views, none, no_tokens = len(parameters.views), np.zeros(0, np.int64), np.zeros(0, np.uint32)
-    tallies = _core.Tallies(views, no_tokens, no_tokens, np.zeros(0))
-    carries = np.zeros((0, parameters.core.carry_size()))
-    return Roster([], None, none, none, carries, tallies, (), np.zeros(views))
+    none, carries = np.zeros(0, np.int64), np.zeros((0, parameters.core.carry_size()))
+    familiar = np.zeros(len(parameters.views))
+    return Roster(
+        [], None, none, carries, no_rows(np.uint8), bare_history((), none), familiar, None
+    )
 
 
 def as_it_is(roster: Roster) -> Step:
     return Step(roster, *[np.arange(len(roster.ids))] * 2)
 
 
-def without(roster: Roster, ids: Sequence[Any], side: str) -> Step:
-    """The side with all that it holds of these ids removed."""
-    found = IdIndex(roster.ids).find_all(ids)
-    if unknown := [id_ for id_, at in zip(ids, found.tolist(), strict=True) if at < 0]:
-        warn(
-            f"the {side} side has nothing to forget of {len(unknown):,} of these ids, such as "
-            f"{shown(unknown[0])}"
-        )
-    kept = np.setdiff1d(np.arange(len(roster.ids)), found)
-    rest = replace(
-        roster,
-        ids=[roster.ids[at] for at in kept.tolist()],
-        blocks=roster.blocks and [roster.blocks[at] for at in kept.tolist()],
-        lengths=roster.lengths[kept],
-        latest=roster.latest[kept],
-        carries=roster.carries[kept],
-        tallies=roster.tallies.plus(roster.tallies, kept, np.full(len(kept), -1), _core.Control(0)),
-    )
-    return Step(rest, kept, kept)
-
-
-def extended(
-    roster: Roster, batch: Contents, parameters: Parameters, side: int, runner: Runner
-) -> Step:
-    """The side with the events of `batch` added."""
-    name = f"the new {('left', 'right')[side]} events" + f" in {batch.name!r}" * bool(batch.name)
-    events = parameters.conformed(batch.events)
-    found, batches = IdIndex(roster.ids).find_distinct(batch.ids), roster.batches
-    # Without times or a file, equal batches may well be different events.
-    if batch.name or batch.events.times:
-        if (digest := _digest(batch.ids, replace(events, times=batch.events.times))) not in batches:
-            batches += (digest,)
-        elif (found >= 0).any():
-            warn(f"{name} were added before, and are not counted again")
-            return as_it_is(roster)
-    _check_labels(roster, batch, found)
-    latest = _latest(batch, _rows(roster.latest, found, NO_TIME), name)
-    carries = _rows(roster.carries, found, np.nan)
+def extended(roster: Roster, batch: Batch, parameters: Parameters, runner: Runner) -> Step:
+    """The side with those events of `batch` added that it has not counted."""
+    table, side, model = batch.table, batch.side, parameters.core
+    found = roster.index.find_distinct(table.ids)
+    if not (is_new := roster.history.unseen(batch, found)).any():
+        return as_it_is(roster)
+    _check_labels(roster, table, found)
+    events, active = batch.events, np.arange(len(found))
+    if not is_new.all():
+        active = np.unique(batch.owners[is_new])
+        events = events.where(is_new).take(active)
+    carries = rows_at(roster.carries, found[active], np.nan)
     with runner.stage("Summarising") as control:
-        given = parameters.for_core(events)
-        counted = parameters.core.count(given, side, carries.reshape(-1), control)
-    familiar = check_drift(events, counted, parameters, side, roster.familiar, name)
+        counted = Rows(*model.count(parameters.for_core(events), side, carries.ravel(), control))
+        summed = Rows(*_core.add_tallies(model, roster.tallies, found[active], counted, control))
+    familiar = check_drift(events, counted, parameters, side, roster.familiar, batch.name)
 
-    old, new = len(roster.ids), np.flatnonzero(found < 0).tolist()
-    ids = roster.ids + [batch.ids[at] for at in new]
-    blocks = batch.blocks and (roster.blocks or []) + [batch.blocks[at] for at in new]
+    old, new = len(roster.ids), np.flatnonzero(found < 0)
+    ids = roster.ids + _picked(table.ids, new)
+    blocks = table.blocks and (roster.blocks or []) + _picked(table.blocks, new)
     try:
-        order = sorted(range(len(ids)), key=ids.__getitem__)
+        order = np.array(sorted(range(len(ids)), key=ids.__getitem__))
     except TypeError:
-        order = list(range(len(ids)))
-    found[new] = np.arange(old, len(ids))
-    theirs = np.full(len(ids), -1)
-    theirs[found] = np.arange(len(found))
-    ours = np.array(order)
-    theirs, ours = theirs[ours], np.where(ours < old, ours, -1)
-    unchanged = np.where(theirs < 0, ours, -1)
-    stacked = np.where(theirs < 0, ours, old + theirs)
+        order = np.arange(len(ids))
+    places, theirs = found.copy(), np.full(len(ids), -1)
+    places[new] = np.arange(old, len(ids))
+    theirs[places[active]] = np.arange(len(active))
+    theirs, ours = theirs[order], np.where(order < old, order, -1)
     grown = Roster(
-        [ids[at] for at in order],
-        blocks and [blocks[at] for at in order],
-        _rows(roster.lengths, ours, 0) + _rows(batch.lengths.astype(np.int64), theirs, 0),
-        np.concatenate([roster.latest, latest])[stacked],
-        np.concatenate([roster.carries, carries])[stacked],
-        roster.tallies.plus(counted, ours, theirs, _core.Control(runner.threads)),
-        batches,
+        _picked(ids, order),
+        blocks and _picked(blocks, order),
+        rows_at(roster.lengths, ours, 0) + rows_at(events.lengths().astype(np.int64), theirs, 0),
+        np.concatenate([roster.carries, carries])[np.where(theirs < 0, ours, old + theirs)],
+        roster.tallies.spliced(summed, ours, theirs),
+        roster.history.extended(batch, is_new, found, ours, rows_at(active, theirs, -1)),
         familiar,
+        batch.precedent,
     )
-    return Step(grown, ours, unchanged)
+    return Step(grown, ours, np.where(theirs < 0, ours, -1))
 
 
-def _rows(array: NDArray[Any], positions: Integers, filler: float) -> NDArray[Any]:
-    """These rows of `array`, with `filler` for −1."""
-    rows = np.full((len(positions), *array.shape[1:]), filler, array.dtype)
-    rows[positions >= 0] = array[positions[positions >= 0]]
-    return rows
+def _picked(labels: Sequence[Any], positions: Integers) -> list[Any]:
+    return list(map(labels.__getitem__, positions.tolist()))
 
 
-def _digest(ids: Sequence[Any], events: Events) -> str:
-    """Saved linkers hold these, so the same events must always give the same."""
-    arrays: list[Any] = [symbol_keys(list(ids)), events.offsets.astype(np.int64)]
-    for column in events.columns:
-        if isinstance(column, NumberColumn):
-            arrays.append(column.values)
-        else:
-            arrays.append(np.append(symbol_keys(column.symbols), np.uint64(0))[column.codes])
-    arrays += [events.times.instants] if events.times else []
-    arrays += [] if events.repeats is None else [events.repeats.astype(np.int64)]
-    digest = hashlib.sha256()
-    for array in arrays:
-        digest.update(np.ascontiguousarray(array, array.dtype.newbyteorder("<")).data)
-    return digest.hexdigest()[:32]
-
-
-def _check_labels(roster: Roster, batch: Contents, found: Integers) -> None:
+def _check_labels(roster: Roster, table: Contents, found: Integers) -> None:
     """Refuse ids and block keys that could not be saved, or that contradict the earlier ones."""
-    for labels in (batch.ids, batch.blocks or ()):
+    for labels in (table.ids, table.blocks or ()):
         if not set(map(type, labels)) <= {int, str}:
             list(map(to_json, labels))
-    if roster.ids and (roster.blocks is None) != (batch.blocks is None):
-        had = "no block keys" if roster.blocks is None else "block keys"
-        raise InputError(f"the earlier events had {had}. Give block= every time or never")
-    if roster.blocks and batch.blocks:
-        for id_, key, at in zip(batch.ids, batch.blocks, found.tolist(), strict=True):
+    roster.check_blocks(table)
+    if roster.blocks and table.blocks:
+        for id_, key, at in zip(table.ids, table.blocks, found.tolist(), strict=True):
             if at >= 0 and symbol_key(key) != symbol_key(roster.blocks[at]):
                 raise InputError(
                     f"id {shown(id_)} has the block key {shown(key)}, but had "
                     f"{shown(roster.blocks[at])}. To move it, forget it and add its events again"
                 )
-
-
-def _latest(batch: Contents, before: Integers, name: str) -> Integers:
-    """The last instant of each id of `batch`. Warns of those that go back behind `before`."""
-    if (times := batch.events.times) is None:
-        return before
-    starts, never = batch.events.offsets[:-1], np.iinfo(np.int64).max
-    first = np.minimum.reduceat(np.where(times.instants == NO_TIME, never, times.instants), starts)
-    if len(late := np.flatnonzero(first < before)):
-        warn(
-            f"{name} go back in time for {len(late):,} of their ids, such as "
-            f"{shown(batch.ids[late[0]])}. They are counted as if they came next, so links may "
-            "differ a little from those of match. If the batches overlap, their common events now "
-            "count twice: forget those ids and add their events again"
-        )
-    return np.maximum(before, np.maximum.reduceat(times.instants, starts))

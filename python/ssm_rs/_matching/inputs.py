@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ssm_rs._base.checks import checked_path
 from ssm_rs._base.errors import InputError, warn
@@ -18,20 +20,28 @@ from ssm_rs._data.database import Database
 from ssm_rs._data.id_pairs import read_pairs
 from ssm_rs._data.ids import IdIndex
 from ssm_rs._data.options import Options
+from ssm_rs._data.precedent import Precedent, following
 from ssm_rs._data.read import read_table
 from ssm_rs._data.symbols import shown
 from ssm_rs._scores.recipes import expected_columns, is_model, recipe_for
 from ssm_rs._scores.score import kind_needed
 from ssm_rs._scores.trust.known import Known, Positions, pair_keys
+from ssm_rs._scores.trust.neighbours import Blocks
 
 
 def opened(
-    given: Any, kind: Kind | None = None, threads: int | None = None, score: object = None
+    given: Any,
+    kind: Kind | None = None,
+    threads: int | None = None,
+    score: object = None,
+    precedent: Precedent | None = None,
 ) -> Any:
     """A path or a frame as a database, read as `score` expects. Anything else is left as it is."""
     is_frame = any(hasattr(type(given), name) for name in ("columns", "read_next_batch"))
     if isinstance(given, str | os.PathLike) or (is_frame and not isinstance(given, Database)):
-        return read_table(given, Options(threads=threads, expected=expected_columns(score)), kind)
+        options = Options(threads=threads, expected=expected_columns(score))
+        source = os.fsdecode(given) if isinstance(given, str | os.PathLike) else ""
+        return read_table(given, following(options, precedent, source), kind)
     return given
 
 
@@ -62,12 +72,22 @@ def known_pairs(known: Any, sides: Sides, many: int | None = None) -> Known:
     if not pairs:
         warn("known holds no pair. In a column 'match', write yes or no beside those you checked")
     left, right = pairs.positions(indexes, "are left out")
-    keys, present, is_true = pair_keys(left, right), (left >= 0) & (right >= 0), pairs.is_true
-    found = Known(
-        _positions(keys[present & is_true]), _positions(keys[present & ~is_true]), many=many
-    )
+    present = (left >= 0) & (right >= 0)
+    keys, is_true = pair_keys(left, right)[present], pairs.is_true[present]
+    return checked_known(keys, is_true, sides.ids, sides.blocks, many)
+
+
+def checked_known(
+    keys: Integers,
+    is_true: NDArray[np.bool_],
+    ids: Sequence[Sequence[Any]],
+    blocks: Blocks | None,
+    many: int | None = None,
+) -> Known:
+    """The pairs that have these `pair_keys`, unless their verdicts contradict each other."""
+    found = Known(_positions(keys[is_true]), _positions(keys[~is_true]), many=many)
     with naming("known"):
-        _refuse_contradictions(found, sides)
+        _refuse_contradictions(found, ids, blocks)
     return found
 
 
@@ -90,9 +110,11 @@ def _positions(keys: Integers) -> Positions:
     return np.divmod(np.unique(keys), 2**32)
 
 
-def _refuse_contradictions(known: Known, sides: Sides) -> None:
+def _refuse_contradictions(
+    known: Known, ids: Sequence[Sequence[Any]], blocks: Blocks | None
+) -> None:
     def name(side: int, pair: Any) -> str:
-        return shown(sides.ids[side][known.true[side][pair]])
+        return shown(ids[side][known.true[side][pair]])
 
     for at in np.flatnonzero(np.isin(pair_keys(*known.true), pair_keys(*known.false))):
         raise InputError(f"{name(0, at)} and {name(1, at)} are marked both yes and no: keep one")
@@ -104,7 +126,7 @@ def _refuse_contradictions(known: Known, sides: Sides) -> None:
                 f"{name(1 - side, first)} and {name(1 - side, second)}, but can have one link. "
                 "Keep one, or mark the rows yes and no in a column named 'match'"
             )
-    if blocks := sides.blocks:
+    if blocks:
         for at in np.flatnonzero(blocks[0][known.true[0]] != blocks[1][known.true[1]]):
             raise InputError(
                 f"{name(0, at)} and {name(1, at)} are a true pair, but in different blocks. "

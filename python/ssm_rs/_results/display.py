@@ -93,7 +93,8 @@ def score_facts(score: Score) -> list[tuple[str, str]]:
 def _review_facts(review: Review) -> list[tuple[str, str]]:
     given = f"{counted(review.true, 'true pair')} and {review.false:,} false"
     if review.correct is None or review.judged is None:
-        return [("known", f"{given}; cross-validation needs {LEAST_VALIDATED} true ones")]
+        needs = f"; cross-validation needs {LEAST_VALIDATED} true ones"
+        return [("known", given + needs * (review.true < LEAST_VALIDATED))]
     found = accuracy(Evaluation(review.correct, review.judged, review.true))
     scope = "on the links that held-out known pairs can judge"
     return [("known", given), ("cross-validated", f"{found}, {scope}")]

@@ -129,9 +129,11 @@ class Reading:
         check_lengths(events.offsets, events.repeats, ids)
         self._advise(events)
         blocks = self._blocks.finish(id_places) if self._blocks else None
+        orders = (reader.order for reader in self.timeline.readers) if self.timeline else ()
         return replace(
             contents,
             events=events,
+            precedent=self._scheme.precedent(events, next(filter(None, orders), None)),
             blocks=blocks,
             kind_inferred=self._scheme.kind is None,
             from_table=True,

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import pyarrow as pa
 
@@ -15,8 +16,9 @@ from ssm_rs._data.ingest.cells import is_vector
 from ssm_rs._data.ingest.inference import sample_of, warn_of_codes
 from ssm_rs._data.ingest.numbers import find_mark
 from ssm_rs._data.ingest.roles import RoleFinder, Roles
-from ssm_rs._data.kinds import AskedKind
-from ssm_rs._data.options import Mark, Options
+from ssm_rs._data.kinds import EVERY_COLUMN, AskedKind
+from ssm_rs._data.options import Dates, Mark, Options
+from ssm_rs._data.precedent import Precedent, form_of, settings_of, with_roles
 from ssm_rs._data.symbols import listed, shown
 from ssm_rs._data.tables.json_cells import Unpacking, find_objects
 from ssm_rs._data.tables.table import TEXT, Table
@@ -36,6 +38,7 @@ class Scheme:
         kinds: Those of the values that are not left to be inferred.
         numbers: The columns of measurements.
         numeric: Those, and the columns of whole numbers.
+        given: The settings that were given rather than guessed.
         uses_time: False once a time column that was only found has proved unreadable.
     """
 
@@ -49,6 +52,7 @@ class Scheme:
     kinds: Mapping[int, AskedKind]
     numbers: frozenset[int]
     numeric: frozenset[int]
+    given: Mapping[str, Any]
     uses_time: bool = True
 
     def named(self, columns: Iterable[int]) -> list[str]:
@@ -58,6 +62,30 @@ class Scheme:
         """The scheme once later rows have shown that these columns hold measurements too."""
         numbers, options = self.numbers.union(columns), replace(self.options, decimal=mark)
         return replace(self, options=options, numbers=numbers, numeric=self.numeric | numbers)
+
+    def precedent(self, events: Events, dates: Dates | None) -> Precedent:
+        """How the table was read. `dates` is the order of day and month, if the dates show it."""
+        roles, options, used = self.roles, self.options, set(self.roles.used)
+        named = {
+            "id": roles.id,
+            "order": [] if roles.time_is_found else roles.time,
+            "count": roles.count,
+            "block": roles.block,
+            "value": [] if options.value is None else roles.values,
+            "ignore": [column for column in range(len(self.names)) if column not in used],
+        }
+        kinds = dict(options.kinds)
+        if self.kind or EVERY_COLUMN in kinds:
+            kinds = {self.names[column]: kind for column, kind in self.kinds.items()}
+        return {
+            "columns": list(self.names),
+            "time": self.names[roles.time[0]] if events.times else None,
+            "roles": {role: self.named(columns) for role, columns in named.items() if columns},
+            "kinds": kinds,
+            "is_named": options.id is not None,
+            "settings": {**({"dates": dates} if dates else {}), **self.given},
+            "form": form_of(self.source),
+        }
 
     def summary(self, table: Table, events: Events, gaps: list[int]) -> str:
         """What each column was taken for, given the table's `gaps`, and what was guessed."""
@@ -79,6 +107,7 @@ def scheme_of(
     table: Table, options: Options, kind: Kind | None, source: str
 ) -> tuple[Scheme, Table]:
     """The scheme, and the table that has its columns."""
+    given, options = settings_of(options), with_roles(options, table.names)
     options = replace(options, decimal=options.decimal or table.decimal)
     unpacking = find_objects(table, options, kind)
     table = unpacking(table)
@@ -115,6 +144,7 @@ def scheme_of(
         *(source, unpacking, table.names, table.is_continental, roles, options, kind, kinds),
         numbers=frozenset(numbers),
         numeric=frozenset(numeric),
+        given=given,
     ), table
 
 
