@@ -46,6 +46,30 @@ def test_a_forked_child_finishes_with_the_same_answer():
     assert run(script) == "True"
 
 
+def test_a_child_may_be_forked_while_another_thread_matches():
+    script = """
+        import signal
+        from ssm_rs._data import align
+        paired, is_inside, may_leave = align.paired, threading.Event(), threading.Event()
+        def slow(*sides):  # a cached property calls it
+            align.paired = paired
+            is_inside.set()
+            may_leave.wait()
+            return paired(*sides)
+        align.paired = slow
+        def link():
+            return len(ssm.match(counts(40), counts(40), k="all"))
+        threading.Thread(target=link).start()
+        is_inside.wait()
+        if not os.fork():
+            signal.alarm(60)
+            os._exit(link())
+        may_leave.set()
+        print(os.waitstatus_to_exitcode(os.wait()[1]))
+    """
+    assert run(script) == "40"
+
+
 @pytest.mark.parametrize(
     "call",
     [

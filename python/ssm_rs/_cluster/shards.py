@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ssm_rs import _core
+from ssm_rs._base.cached import cached_property
 from ssm_rs._base.runner import Runner
 from ssm_rs._cluster.jobs import Held, jobs_of
 from ssm_rs._cluster.spread.log import Placement, SpreadLog
@@ -122,7 +123,7 @@ class SentModel:
     def __reduce__(self) -> tuple[Any, ...]:
         return SentModel, (*self._stored, self._config)
 
-    @functools.cached_property
+    @cached_property
     def model(self) -> _core.Model:
         return _core.Model(*self._stored)
 

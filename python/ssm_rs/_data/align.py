@@ -1,13 +1,13 @@
 """Bring two databases to one set of columns, one alphabet and one numbering of blocks."""
 
 import contextlib
-import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ssm_rs._base.cached import cached_property
 from ssm_rs._base.errors import InputError
 from ssm_rs._data.arrays import Histograms, Integers, Kind, Samples
 from ssm_rs._data.convert import as_kind
@@ -40,12 +40,12 @@ class Sides:
     right: Database
     blocks: tuple[Integers, Integers] | None
 
-    @functools.cached_property
+    @cached_property
     def events(self) -> tuple[Events, Events]:
         """Both sides with their columns paired."""
         return paired(contents(self.left).events, contents(self.right).events)
 
-    @functools.cached_property
+    @cached_property
     def logs(self) -> tuple[Log, Log]:
         """As `events`, but those that a cluster's workers have read stay there."""
         left, right = log_of(self.left), log_of(self.right)
@@ -84,7 +84,7 @@ class Sides:
         )
         return Sides(left, right, self.blocks)
 
-    @functools.cached_property
+    @cached_property
     def kind(self) -> Kind:
         for side, database in (("left", self.left), ("right", self.right)):
             with naming(side):
@@ -97,20 +97,20 @@ class Sides:
             )
         return "discrete" if self.left.kind == "discrete" else "continuous"
 
-    @functools.cached_property
+    @cached_property
     def symbols(self) -> list[Any] | None:
         """The symbols of both sides. They begin with the left's, which keeps its own columns."""
         return self._joined[0]
 
-    @functools.cached_property
+    @cached_property
     def left_data(self) -> Histograms | Samples:
         return self._joined[1]
 
-    @functools.cached_property
+    @cached_property
     def right_data(self) -> Histograms | Samples:
         return self._joined[2]
 
-    @functools.cached_property
+    @cached_property
     def _joined(self) -> tuple[list[Any] | None, Histograms | Samples, Histograms | Samples]:
         kind, left, right = self.kind, contents(self.left), contents(self.right)
         warn_of_swapped_columns(left.value_names or [], right.value_names or [])

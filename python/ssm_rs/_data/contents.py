@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ssm_rs._base.cached import cached_property
 from ssm_rs._base.errors import InputError, warn
 from ssm_rs._data.arrays import Histograms, Integers, Samples, TableKind, Unsigned
 from ssm_rs._data.columns import number_columns, place_names, separated, whole_quantities
@@ -86,7 +86,7 @@ class Contents:
     def __len__(self) -> int:
         return len(self.ids)
 
-    @functools.cached_property
+    @cached_property
     def lengths(self) -> Integers:
         """The number of observations in each sequence."""
         lengths = self.events.lengths()
@@ -101,7 +101,7 @@ class Contents:
             names.insert(time.position, time.name)
         return names if self.from_table else None
 
-    @functools.cached_property
+    @cached_property
     def joint(self) -> Joint:
         """What the named scores see, or an `InputError` if the columns cannot be joined."""
         events = self.events

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import functools
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import fields, replace
 from typing import Any, Literal
 
+from ssm_rs._base.cached import cached_property
 from ssm_rs._base.checks import checked_path
 from ssm_rs._base.errors import InputError
 from ssm_rs._data.arrays import Integers, Kind, Samples, TableKind
@@ -51,7 +51,7 @@ class Database:
             "from_counts"
         )
 
-    @functools.cached_property
+    @cached_property
     def _contents(self) -> Contents:
         assert self._unread is not None
         return self._unread.contents()
@@ -153,7 +153,7 @@ class Database:
         bare = of_histograms(labels, histograms_of(matrix, labels), alphabet)
         return database_of(replace(bare, blocks=checked_blocks(block, labels)))
 
-    @functools.cached_property
+    @cached_property
     def ids(self) -> list[Any]:
         """The id of each sequence."""
         return list(outline(self).ids)

@@ -1,11 +1,11 @@
 """When two ids are the same, wherever they come from."""
 
-import functools
 import re
 from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from ssm_rs._base.cached import cached_property
 from ssm_rs._data.arrays import Integers
 from ssm_rs._data.symbol_keys import FLAGS, symbol_text
 
@@ -43,7 +43,7 @@ class IdIndex:
     def __init__(self, ids: Sequence[Hashable]) -> None:
         self._exact = dict(zip(ids, range(len(ids)), strict=True))
 
-    @functools.cached_property
+    @cached_property
     def _by_key(self) -> dict[Hashable, int]:
         if set(map(type, self._exact)) == {int}:  # the same, several times as fast
             return dict(zip(map(str, self._exact), self._exact.values(), strict=True))

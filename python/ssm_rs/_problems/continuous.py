@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import abc
-import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -11,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ssm_rs._base.cached import cached_property
 from ssm_rs._base.checks import finite_number
 from ssm_rs._base.errors import InputError
 from ssm_rs._base.limits import MAX_MAGNITUDE
@@ -176,7 +176,7 @@ class ScipyDensity(Univariate):
     def _draw(self, generator: np.random.Generator, size: int) -> Floats:
         return np.asarray(self.frozen.rvs(size=size, random_state=generator), np.float64)
 
-    @functools.cached_property
+    @cached_property
     def _knots(self) -> Floats:
         odds = np.linspace(-_LOG_ODDS_REACH, _LOG_ODDS_REACH, _KNOTS)
         return self._quantiles(1 / (1 + np.exp(-odds)))

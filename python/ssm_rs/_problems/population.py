@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 from dataclasses import astuple, replace
 from fractions import Fraction
@@ -11,6 +10,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from ssm_rs._base.cached import cached_property
 from ssm_rs._base.limits import check_memory
 from ssm_rs._data.arrays import Floats, Integers, Kind, Samples
 from ssm_rs._data.contents import of_codes, of_samples
@@ -75,7 +75,7 @@ class Population:
         """Of a discrete problem, a row of probabilities for each of the `sources`."""
         return self._tabulated[1]
 
-    @functools.cached_property
+    @cached_property
     def labels(self) -> NDArray[np.intp]:
         """For each of the `sources`, the position of the first that equals it."""
         return labels_of(self.sources)
@@ -85,7 +85,7 @@ class Population:
         """Whether each left distribution (rows) equals each right one (columns)."""
         return np.asarray(np.equal.outer(*self.by_side(self.labels)))
 
-    @functools.cached_property
+    @cached_property
     def matched(self) -> NDArray[np.bool_]:
         """Which pairs are true. Unless there is a tolerance, they are the equal ones."""
         return self.equal
@@ -127,7 +127,7 @@ class Population:
         samples = Samples(offsets, values.reshape(len(values), -1))
         return database_of(replace(of_samples(ids, samples), n=n))
 
-    @functools.cached_property
+    @cached_property
     def _tabulated(self) -> tuple[list[Any], Floats]:
         return tabulate(cast("list[Discrete]", self.sources))
 

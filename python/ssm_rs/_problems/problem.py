@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import functools
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ssm_rs._base.cached import cached_property
 from ssm_rs._base.checks import finite_number, whole_number
 from ssm_rs._base.errors import InputError
 from ssm_rs._base.limits import check_limit, check_memory
@@ -137,13 +137,13 @@ class Problem(Versioned):
             f"{len(self.matches):,} matched, alpha={self.alpha:g}, beta={self.beta:g}>"
         )
 
-    @functools.cached_property
+    @cached_property
     def _population(self) -> Population:
         sides = (("left", self.left), ("right", self.right))
         sources = [adapt(f"{side}[{i}]", each) for side, row in sides for i, each in enumerate(row)]
         return Population(sources, len(self.left), self._paces, self._pilot_lengths)
 
-    @functools.cached_property
+    @cached_property
     def _paces(self) -> tuple[Fraction, Fraction]:
         return ratio("alpha", self.alpha), ratio("beta", self.beta)
 

@@ -6,11 +6,11 @@ import html
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ssm_rs._base.cached import cached_property
 from ssm_rs._base.errors import InputError
 from ssm_rs._base.pickles import Versioned
 from ssm_rs._base.runner import Runner

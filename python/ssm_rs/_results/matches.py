@@ -5,12 +5,12 @@ from __future__ import annotations
 import os
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import fields, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ssm_rs._base.cached import cached_property
 from ssm_rs._base.checks import whole_number
 from ssm_rs._base.pickles import Versioned
 from ssm_rs._base.runner import Progress, Runner

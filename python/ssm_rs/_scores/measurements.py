@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from functools import cached_property
 
 import numpy as np
 
+from ssm_rs._base.cached import cached_property
 from ssm_rs._base.errors import InputError
 from ssm_rs._data.align import Sides
 from ssm_rs._data.arrays import Floats, Integers, Samples

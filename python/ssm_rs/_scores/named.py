@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
+from ssm_rs._base.cached import cached_property
 from ssm_rs._base.checks import finite_number
 from ssm_rs._base.errors import InputError, warn
 from ssm_rs._base.runner import Runner

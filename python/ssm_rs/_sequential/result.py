@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ssm_rs._base.cached import cached_property
 from ssm_rs._data.align import Sides, align
 from ssm_rs._data.arrays import Floats, Integers
 from ssm_rs._data.symbols import shown

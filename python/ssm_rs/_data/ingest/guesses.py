@@ -5,13 +5,13 @@ both its values and the names speak for another, and any doubt is a warning that
 """
 
 import contextlib
-import functools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
+from ssm_rs._base.cached import cached_property
 from ssm_rs._base.errors import warn
 from ssm_rs._data import names
 from ssm_rs._data.arrays import Floats, Integers
@@ -46,7 +46,7 @@ class Sampled:
     name: str
     cells: pa.Array
 
-    @functools.cached_property
+    @cached_property
     def fractions(self) -> Floats | None:
         """The numbers, if most have a fraction, which no id has."""
         some = self.cells[:: len(self.cells) // _TRIED + 1]
@@ -56,7 +56,7 @@ class Sampled:
                 return as_floats(self.cells, mark)
         return None
 
-    @functools.cached_property
+    @cached_property
     def codes(self) -> Integers:
         """A number for each value or bin, and −1 for a gap or for what cannot be compared."""
         if (numbers := self.fractions) is not None:
@@ -68,13 +68,13 @@ class Sampled:
             codes[:] = encoded.indices.fill_null(-1)
         return codes if (gaps := gaps_in(self.cells)) is None else np.where(gaps, -1, codes)
 
-    @functools.cached_property
+    @cached_property
     def counts(self) -> Integers:
         """How many rows have each value."""
         counts = np.bincount(self.codes[self.codes >= 0])
         return counts[counts > 0]
 
-    @functools.cached_property
+    @cached_property
     def pairs(self) -> tuple[Integers, Integers]:
         """Random pairs of rows that have the same value here."""
         rows = np.random.default_rng(0).permutation(np.flatnonzero(self.codes >= 0))

@@ -2,7 +2,6 @@
 
 import abc
 import contextlib
-import functools
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -11,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from ssm_rs._base.cached import cached_property
 from ssm_rs._base.errors import InputError
 
 BATCH_ROWS = 2**17
@@ -106,7 +106,7 @@ class Table(abc.ABC):
                 self._head[column] = _joined([part[place] for part in parts])
         return {column: self._head[column] for column in columns}
 
-    @functools.cached_property
+    @cached_property
     def _head(self) -> dict[int, pa.Array]:
         return {}
 

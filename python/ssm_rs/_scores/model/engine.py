@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ssm_rs import _core
+from ssm_rs._base.cached import cached_property
 from ssm_rs._base.runner import Runner
 from ssm_rs._cluster.executor import ClusterProfiles, DaskExecutor
 from ssm_rs._cluster.selection import selected

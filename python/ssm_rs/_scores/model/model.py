@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ssm_rs import _core
+from ssm_rs._base.cached import cached_property
 from ssm_rs._base.runner import Runner
 from ssm_rs._cluster.executor import ClusterProfiles
 from ssm_rs._data.align import Sides

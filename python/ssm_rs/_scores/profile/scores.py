@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from ssm_rs._base.cached import cached_property
 from ssm_rs._base.checks import finite_number
 from ssm_rs._base.errors import InputError
 from ssm_rs._base.runner import Runner
