@@ -1,4 +1,38 @@
-"""The file that `Database.save` writes: Parquet with one row a sequence. See docs/data.md."""
+"""The file that `Database.save` writes: Parquet with one row for each sequence.
+
+Each list has an entry for each of the sequence's rows, in time order if `ordered`. Version 3 has
+these columns, of which only `ssm_rs.id` and the values are always there:
+
+    ssm_rs.id, block    The id and the block key, as JSON labels.
+    times               int64 microseconds since 1970 in UTC. −2⁶³ is a gap.
+    utc_offsets         The int32 seconds by which the local clock is ahead.
+    counts              How often each row was observed.
+    file_rows           The rows' places in the table, where a guessed time column reordered them.
+    values_0, …         Unsigned positions in the column's `symbols`, with the length of that list
+                        for a gap; or doubles, with NaN for a gap.
+    time_cells_0, …     A guessed time column as the table had it, for the named scores.
+
+The footer's key `ssm_rs.sha256` is `sha256:` and the digest of the whole file, taken with those 64
+digits set to `0`. Its key `ssm_rs.database` is a JSON object:
+
+    format_version      3.
+    kind, ordered       The database's `kind`; whether the rows' order was kept.
+    columns             For each its `name` and `kind` (`symbol`, `whole` or `number`); for the
+                        first two its `symbols` as labels and `is_text`; for `whole`, `quantities`.
+    time, time_cells    The time's name or null; the `name` of each list of cells, and its
+                        `position` among the values.
+    kind_inferred       Whether `kind` was "auto".
+    listed, from_table  Whether `value` was given; whether the columns have a table's names.
+    entries, n          The total length of the lists; the n of `Problem.sample`, or null.
+
+Version 2 lacks `is_text`. Version 1 has `ssm_rs.id`, `counts`, `block` and one list, `values`:
+positions in `symbols`, or one vector after another. Its object has `format_version`, `kind`,
+`kind_inferred`, `ordered`, `dimension`, `entries`, `n`, `value_names` and `symbols`.
+
+A label is a JSON string, number or boolean, an array for a tuple, or an object with one key:
+`bytes` (in hexadecimal), `date`, `time`, `datetime`, `datetime64`, `timedelta` (days, seconds and
+microseconds), `decimal`, `float` (an infinity) or `uuid`. Other types cannot be saved.
+"""
 
 import hashlib
 import json
