@@ -84,7 +84,7 @@ def test_an_export_sorted_by_value_is_noticed(dtype):
 
 @pytest.mark.parametrize(
     ("data", "message"),
-    [(["abab", "a"], "at least 2 sequences"), (ssm.Database.from_counts([[2], [3]]), "time order")],
+    [(["abab", "a"], "at least 2 ids"), (ssm.Database.from_counts([[2], [3]]), "time order")],
 )
 def test_what_cannot_be_split_is_refused(data, message):
     with pytest.raises(ssm.InputError, match=message):
@@ -151,7 +151,7 @@ def test_all_are_cut_at_one_midnight():
     split, early, late = parts(data, lambda events: events.times.instants // 86_400_000_000)
     first_late = min(day for _, day in late)
     assert max(day for _, day in early) < first_late
-    assert split.description == f"all sequences at {np.datetime64(int(first_late), 'D')}"
+    assert split.description == f"all ids at {np.datetime64(int(first_late), 'D')}"
 
 
 def test_sequences_that_never_overlap_are_cut_between_their_own_days():
@@ -218,7 +218,7 @@ def test_a_given_model_is_tried_by_column_on_a_sample(monkeypatch):
     assert (outcome.matches.score, outcome.sequences) == (model, 40)
     assert outcome.by_column["item"].alone > 0.9 > 0.25 > outcome.by_column["item"].without
     assert "learnt nothing from these data" in repr(outcome)
-    assert "a sample of 25 sequences" in repr(outcome)
+    assert "a sample of 25 ids" in repr(outcome)
 
 
 def test_risk_is_one_over_the_size_of_the_crowd():
@@ -245,5 +245,5 @@ def test_a_wrong_id_is_pointed_out():
 
 
 def test_it_is_said_when_most_sequences_are_too_short():
-    with pytest.warns(ssm.MatchWarning, match="Only 5 of 25 sequences"):
+    with pytest.warns(ssm.MatchWarning, match="Only 5 of 25 ids"):
         assert ssm.audit(people([1] * 20 + [50] * 5)).skipped == 20

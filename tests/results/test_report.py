@@ -130,7 +130,7 @@ def test_degenerate_data_still_give_a_sound_page(page_of, sides):
 def test_an_audit_leads_with_its_own_outcome(page_of):
     outcome = ssm.audit({text: [text] * 6 for text in HOSTILE}, score="js")
     page = page_of(outcome)
-    assert "Re-identified 5 of 5 sequences" in page.text
+    assert "Re-identified 5 of 5 ids" in page.text
     assert set(HOSTILE) | {"By length"} <= set(page.texts)
 
 

@@ -188,7 +188,7 @@ def _doubts_about_the_id(whole: Contents, split: int) -> Iterator[str]:
     """With a receipt or a shop for the id, an audit says nothing about people."""
     if 2 * split < len(whole):
         yield (
-            f"Only {split:,} of {len(whole):,} sequences could be split, so linking says nothing "
+            f"Only {split:,} of {len(whole):,} ids could be split, so linking says nothing "
             "about most of them. Check that the id column is the right one, or name it with id= "
             "(--id)."
         )

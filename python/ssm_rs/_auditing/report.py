@@ -48,7 +48,7 @@ def write_audit(audit: Exposure, path: str | os.PathLike[str], runner: Runner) -
             "<h2>By length</h2>",
             display.html_table(wording.length_table(audit)),
             "<h2>Inputs and settings</h2>",
-            aside("Left is the earlier part of each sequence, and right the later part."),
+            aside("Left is the earlier part of each id's events, and right the later part."),
             definitions([("split", audit.split), *display.facts(result)]),
             links.sections(result, Explainer(result, runner), correct),
         )

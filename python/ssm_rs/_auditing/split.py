@@ -72,7 +72,7 @@ def split_for(whole: Contents, score: object) -> Split:
 def _split_in_halves(whole: Contents, *, joined: bool) -> Split:
     """Cut each sequence at its middle row. `joined` is for a score of one kind of value."""
     shortest = 2 if whole.kind == "discrete" else 4
-    usable = _require_two(whole.lengths >= shortest, f"of {shortest} or more observations")
+    usable = _require_two(whole.lengths >= shortest, f"of {shortest} or more events")
     cautions = tuple(_joint_cautions(whole)) if joined or _has_plain_values(whole) else ()
     # A score for one kind of value takes a time that was only found as a value, in table order.
     if joined and whole.file_rows is not None:
@@ -80,7 +80,7 @@ def _split_in_halves(whole: Contents, *, joined: bool) -> Split:
     earlier, later = _shuffled(whole, whole, usable)
     earlier = earlier.between(0 * usable, earlier.lengths // 2)
     later = later.between(later.lengths // 2, later.lengths)
-    description = "each sequence at its middle row"
+    description = "each id at its middle row"
     return Split(database_of(earlier), database_of(later), description, cautions=cautions)
 
 
@@ -91,26 +91,26 @@ def split_as_releases(whole: Contents) -> Split:
         return split
     if events.times:
         cautions.append(
-            f"The sequences do not span several times in {shown(events.times.name)}, so the rows "
+            f"The ids do not span several times in {shown(events.times.name)}, so the rows "
             "of one visit were parted. If the id names a visit and not its owner, the audit says "
             "nothing about the owners: name the right column with id= (--id)."
         )
-    units, how = np.arange(events.rows), "each sequence near its middle row"
+    units, how = np.arange(events.rows), "each id near its middle row"
     baskets, by_value = _ordering_columns(events)
     if by_value:
         cautions.append(
-            f"Every sequence is sorted by value ({listed(by_value)}), not by time, so its rows "
+            f"Every id is sorted by value ({listed(by_value)}), not by time, so its rows "
             "were dealt out at random. That can overstate the risk, and hides any habit of order: "
             "name the time column with order= (--order)."
         )
         order = np.lexsort((np.random.default_rng(0).random(events.rows), _owners(events)))
-        whole, how = _with_rows(whole, events.offsets, order), "each sequence's rows at random"
+        whole, how = _with_rows(whole, events.offsets, order), "each id's rows at random"
     elif baskets:
         name, units = baskets[0]
-        how = f"each sequence near its middle, keeping the rows of one {shown(name)} together"
+        how = f"each id near its middle, keeping the rows of one {shown(name)} together"
     shortest = 4 if whole.kind == "continuous" else 2
     long = whole.lengths >= shortest
-    _require_two(long, f"of {shortest} or more observations")
+    _require_two(long, f"of {shortest} or more events")
     early = _own_cuts(events, units) & long[_owners(events)]
     return Split(*_parts(whole, early), how, cautions=tuple(cautions))
 
@@ -138,10 +138,10 @@ def _split_in_time(whole: Contents, times: Times) -> Split | None:
     if max(parted) > min(_MOST * len(events), _NEARLY_ALL * partable):
         cut = int(cuts[np.argmax(parted)])
         when = np.datetime64(cut, "D") if keeps_days else np.datetime64(cut // 10**6, "s")
-        how = f"all sequences at {str(when).replace('T', ' ')}{omitted}"
+        how = f"all ids at {str(when).replace('T', ' ')}{omitted}"
         return Split(*_parts(whole, units < cut), how, is_one_cut=True)
     unit = "day" if keeps_days else "time stamp"
-    how = f"each sequence near its middle {unit}, since no one time parts most of them{omitted}"
+    how = f"each id near its middle {unit}, since no one time parts most of them{omitted}"
     return Split(*_parts(whole, _own_cuts(events, units)), how)
 
 
@@ -245,7 +245,7 @@ def _shuffled(first: Contents, second: Contents, usable: Integers) -> tuple[Cont
 def _require_two(usable: Mask, which: str) -> Integers:
     if (count := np.count_nonzero(usable)) < 2:
         raise InputError(
-            f"an audit needs at least 2 sequences {which}, and there are {count} among "
+            f"an audit needs at least 2 ids {which}, and there are {count} among "
             f"{len(usable):,}: check that the id column is the right one"
         )
     return np.flatnonzero(usable)
@@ -278,6 +278,6 @@ def _joint_cautions(whole: Contents) -> Iterator[str]:
             )
     if is_sorted:
         yield (
-            "Every sequence is sorted by value, not by time, so its halves differ and the audit "
+            "Every id is sorted by value, not by time, so its halves differ and the audit "
             "understates the risk: name the time column with order= (--order)."
         )

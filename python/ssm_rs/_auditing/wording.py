@@ -27,7 +27,7 @@ def lines(audit: Exposure, more_facts: list[tuple[str, str]]) -> list[str]:
         *([first, *(f"  {line}" for line in more)] for first, *more in attacks(audit).values()),
         [visible(caution) for caution in audit.cautions],
         [*verdict(audit), *aligned(remedy_table(audit), "  ")],
-        ["Linking the two parts of each sequence:", *aligned([*facts, *more_facts], "  ")],
+        ["Linking the two parts of each id:", *aligned([*facts, *more_facts], "  ")],
         aligned(column_table(audit), "  "),
         advice(audit),
         aligned(length_table(audit), "  "),
@@ -40,7 +40,7 @@ def attacks(audit: Exposure) -> dict[str, list[str]]:
     """Each attack's outcome, then what the attacker knows and any more. The worse is first."""
     details, unicity = details_of(audit), audit.unicity
     linking = [
-        f"Re-identified {audit.reidentified:,} of {audit.sequences:,} sequences: "
+        f"Re-identified {audit.reidentified:,} of {audit.sequences:,} ids: "
         f"{audit.share:.1%} (95% interval {_interval(audit)})",
         "This attacker has the same people's events from the period before, with their names, and "
         "links them by their habits.",
@@ -97,7 +97,7 @@ def remedy_table(audit: Exposure) -> list[list[str]]:
 
 
 def length_table(audit: Exposure) -> list[list[str]]:
-    table = [["length", "sequences", "re-identified", "95% interval"]]
+    table = [["events", "ids", "re-identified", "95% interval"]]
     for band in audit.by_length:
         lengths = " to ".join(f"{n:,}" for n in sorted({band.shortest, band.longest}))
         table.append([lengths, f"{band.sequences:,}", f"{band.share:.1%}", _interval(band)])
@@ -126,7 +126,7 @@ def advice(audit: Exposure) -> list[str]:
     advice, share = [], found.share
     if found.sequences < audit.sequences:
         advice.append(
-            f"The columns were tried on a sample of {found.sequences:,} sequences, of which "
+            f"The columns were tried on a sample of {found.sequences:,} ids, of which "
             f"all columns together re-identify {share:.1%}."
         )
     if (best := max(max(s.alone, s.without) for s in columns.values())) > share + _BETTER:
@@ -169,7 +169,7 @@ def notes(audit: Exposure) -> list[str]:
     if tied := int(summary(audit.matches).result.pairs.tied.sum()):
         notes.append(f"Counted as failures: {counted(tied, 'link')} that won only by a tie.")
     if audit.skipped:
-        left_out = counted(audit.skipped, "sequence")
+        left_out = counted(audit.skipped, "id")
         notes.append(f"Not linked: {left_out} too short to split, or all on one side of the cut.")
     known = f"a person's rarest events, or more than {MOST_KNOWN}" if audit.unicity else "events"
     return [

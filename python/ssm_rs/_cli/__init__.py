@@ -108,9 +108,9 @@ def _unwinding_on_sigterm() -> Iterator[None]:
 )
 @click.version_option(__version__, "--version", message="ssm-rs %(version)s")
 def main() -> None:
-    """Find which sequences in two files come from the same source, with no shared key.
+    """Find which ids in two files come from the same source, with no shared key.
 
-    A file is a table with one row for each observation: an id, perhaps a time, and any symbols
+    A file is a table with one row for each event: an id, perhaps a time, and any symbols
     (a shop, a word) and measurements. Results go to standard output as CSV, and summaries to
     standard error. The exit status is 0 for a result, even an empty one, and 2 for bad input.
     """

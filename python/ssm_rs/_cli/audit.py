@@ -56,7 +56,7 @@ def command(**options: Any) -> None:
     """Measure how easily the people in FILE are identified, by two attacks.
 
     One knows a few events of a person, and singles them out. The other cuts FILE in two in time,
-    hides the ids, and links each sequence's parts again. The result has a row for each sequence:
+    hides the ids, and links each id's parts again. The result has a row for each id:
     the later part it was linked to, whether that was its own, and its risk. Without a time column,
     rows are taken to be in time order.
 

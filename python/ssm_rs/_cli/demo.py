@@ -41,7 +41,7 @@ def command(folder: Path) -> None:
         "To repeat this, with a report to open in a browser:",
         f"  {again} -o links.csv --report links.html",
         "",
-        "To do the same on your own files, which have one row for each observation:",
+        "To do the same on your own files, which have one row for each event:",
         "  ssm-rs match LEFT.csv RIGHT.csv --id ID_COLUMN -o links.csv",
     ]
     click.echo("\n".join(map(visible, lines)))

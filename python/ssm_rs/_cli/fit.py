@@ -31,7 +31,7 @@ from ssm_rs._results.text import aligned
 @record_option
 @threads_option
 def command(**options: Any) -> None:
-    """Learn how to compare the sequences of LEFT and RIGHT, as 'match' does, and save the model.
+    """Learn how to compare the ids of LEFT and RIGHT, as 'match' does, and save the model.
 
     Without RIGHT, it learns only from how the early events of each id resemble its late ones. The
     file holds no ids.

@@ -199,8 +199,8 @@ class Database:
         else:
             values = f"columns {listed(list(self.columns))}"
         return (
-            f"<Database: {len(self):,} {self.kind} sequences of length {self.lengths.min():,} to "
-            f"{self.lengths.max():,}, {values}>"
+            f"<Database: {len(self):,} ids with {self.lengths.min():,} to "
+            f"{self.lengths.max():,} events, {values}>"
         )
 
     def __getstate__(self) -> dict[str, Any]:

@@ -38,7 +38,9 @@ def headline(result: Result) -> str:
 def notes(result: Result) -> list[str]:
     found = []
     if result.confidence and result.confidence.note:
-        found += [result.confidence.note, _NEXT_STEP]
+        found.append(result.confidence.note)
+        if not result.review:
+            found.append(_NEXT_STEP)
     if result.confidence and result.confidence.duplicates:
         found.append(result.confidence.duplicates)
     if tied := int(result.pairs.tied.sum()):

@@ -244,7 +244,7 @@ def _position(side: str, id_: Hashable, index: IdIndex, other: IdIndex) -> int:
     except TypeError:  # unhashable
         swapped = False
     remedy = "the left id comes first" if swapped else f"take one from {side}.ids"
-    raise InputError(f"{side}: no sequence has the id {id_!r:.80}; {remedy}")
+    raise InputError(f"{side}: there is no id {id_!r:.80}; {remedy}")
 
 
 def _spread(positions: Integers) -> Integers:

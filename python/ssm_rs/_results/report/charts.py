@@ -110,7 +110,7 @@ def paired_bars(labels: Sequence[str], left: Floats, right: Floats) -> str:
             parts.append(f'<rect class="{style}" x="{start}" y="{y + offset}" {size}/>')
         both = " / ".join(f"{share:.1%}" if share else "0" for share in shares)
         parts.append(_text(start + max(shares) * scale + 6, y + 11, both, "start"))
-    title = "share of observations"
+    title = "share of events"
     legend = _legend(title, [("left", "first"), ("right", "second")])
     return legend + _svg(parts, step * len(labels), f"{title} by symbol")
 

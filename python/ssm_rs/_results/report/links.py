@@ -136,7 +136,7 @@ def _values(view: MeasurementView, height: int, *, legend: bool) -> str:
         histogram("left", "first", edges, *view.left),
         histogram("right", "second", edges, *view.right),
     ]
-    labels = visible(view.name, 40), "share of observations"
+    labels = visible(view.name, 40), "share of events"
     return plot(series, *labels, percent=True, height=height, legend=legend)
 
 
