@@ -1,4 +1,4 @@
-"""The strongest short program that we know for `events`. It was tuned with the generator in view."""
+"""The strongest short program known for `events`. It was tuned with the generator in view."""
 
 from typing import Any
 
@@ -18,10 +18,7 @@ def first_choices(tables: list[pa.Table]) -> float:
     ids, rows = zip(
         *(np.unique(table["id"].to_numpy(), return_inverse=True) for table in tables), strict=True
     )
-    items, stores = (
-        [_counts(table[name], own) for table, own in zip(tables, rows, strict=True)]
-        for name in ("item", "store")
-    )
+    items, stores = (_counts(tables, name, rows) for name in ("item", "store"))
     users = sum(np.bincount(side.indices, minlength=side.shape[1]) for side in items)
     weights = np.log(sum(map(len, ids)) / (1 + users)) * (users <= _MOST_USERS)
     vectors = []
@@ -35,7 +32,13 @@ def first_choices(tables: list[pa.Table]) -> float:
     return float(np.sum(ids[0][best.row] == ids[1][best.col]))
 
 
-def _counts(column: Any, rows: np.ndarray) -> Any:
-    symbols = column.combine_chunks()
-    entries = np.ones(len(rows), np.float32), (rows, symbols.indices.to_numpy())
-    return sparse.csr_matrix(entries, (rows.max() + 1, len(symbols.dictionary)))
+def _counts(tables: list[pa.Table], name: str, rows: Any) -> list[Any]:
+    """Each side's counts of a column, which is encoded by a dictionary."""
+    columns = [table[name].combine_chunks() for table in tables]
+    counts = []
+    for symbols, own in zip(
+        pa.chunked_array(columns).unify_dictionaries().chunks, rows, strict=True
+    ):
+        entries = np.ones(len(own), np.float32), (own, symbols.indices.to_numpy())
+        counts.append(sparse.csr_matrix(entries, (own.max() + 1, len(symbols.dictionary))))
+    return counts

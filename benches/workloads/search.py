@@ -41,4 +41,4 @@ def run() -> Iterator[Row]:
     sample = sorted((i, j) for i, j in found if i < 50)
     assert sample == list(enumerate(_peers.js(left[:50], right).argmin(1)))
     yield row("exact `nearest` with JS", time, found, 1.25)
-    yield row("default `match`", *best_time(lambda: ours(ssm.match, left, right), 2), 4)
+    yield row("default `match`", *best_time(lambda: ours(ssm.match, left, right), 2), 2)

@@ -134,6 +134,11 @@ def test_sources_that_differ_only_in_order_are_linked():
     links = ssm.match(side(), side())
     assert true(links) > 270
     assert false_share(links) < 0.05
+    why = links.explain(*links.pairs[0], top=1000)
+    for one in why.supporting[:5]:
+        before, after = map(int, one.feature.split(" → "))
+        assert successors[why.left_id, before] == after
+    assert sum(one.weight for one in why.supporting + why.opposing) > 0.3
 
 
 def test_events_that_coincide_are_evidence():

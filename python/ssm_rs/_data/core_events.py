@@ -32,8 +32,10 @@ def core_events(events: Events, keyed: set[int] | None = None) -> CoreEvents:
     ]
     repeats = None if events.repeats is None else events.repeats.astype(np.int64, copy=False)
     offsets, repeats = contiguous(events.offsets.astype(np.int64, copy=False), repeats)
-    clock = events.times
-    times = clock and (clock.name, *contiguous(clock.instants, clock.utc_offsets))
+    times = None
+    if clock := events.times:
+        instants, utc_offsets = contiguous(clock.instants, clock.utc_offsets)
+        times = clock.name, instants, utc_offsets
     return CoreEvents(offsets, columns, times, repeats, events.ordered)
 
 

@@ -1,4 +1,4 @@
-"""The symbols and ranges of each column that speak for and against a pair under a model."""
+"""The symbols, ranges and transitions that speak for and against a pair under a model."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssm_rs._data.arrays import Floats, Integers
-from ssm_rs._data.events import NO_TIME, Events, NumberColumn, SymbolColumn
+from ssm_rs._data.events import NO_TIME, Column, Events, NumberColumn, SymbolColumn
 from ssm_rs._data.symbols import unite
 from ssm_rs._scores.evidence import (
     ColumnView,
@@ -20,6 +20,7 @@ from ssm_rs._scores.evidence import (
     lead_over_rivals,
 )
 from ssm_rs._scores.measurements import shares_by_range
+from ssm_rs._scores.model.parameters import Parameters
 
 _HOURS = [f"{hour:02}:00 to {hour:02}:59" for hour in range(24)]
 _WEEKDAYS = ["Thursday", "Friday", "Saturday", "Sunday", "Monday", "Tuesday", "Wednesday"]
@@ -57,27 +58,40 @@ class _Column:
 
 
 def evidence(
-    events: tuple[Events, Events], left: Integers, right: Integers, shares: dict[str, float]
+    events: tuple[Events, Events], left: Integers, right: Integers, model: Parameters
 ) -> EvidenceTable:
-    """As `Comparison.evidence`. Each column's features weigh in all as its share in the model."""
-    columns = list(_columns(events, left, right))
+    """As `Comparison.evidence`.
+
+    A column's values weigh in all as the views that count them do in the model, and its transitions
+    as the views of their order.
+    """
+    of_order = np.array([v.uses("step") or any(p.lag for p in v.parts) for v in model.views])
+    of_values, of_steps = (model.by_column(model.shares * its) for its in (~of_order, of_order))
+    taken = events[0].take(left), events[1].take(right)
+    columns = list(_columns(*taken))
+    shares = [of_values.get(column.name, 0) for column in columns]
+    names = [column.name for column in columns]
+    for ours, theirs in zip(taken[0].columns, taken[1].columns, strict=True):
+        if of_steps[ours.name] and (steps := _transitions(taken, ours, theirs)):
+            columns.append(steps)
+            shares.append(of_steps[ours.name])
     features: list[Hashable] = []
     owners, parts = [], [[np.zeros((len(left), 0)), np.zeros((len(right), 0)), np.zeros(0)]]
     for dimension, column in enumerate(columns):
         if len(column.sides[0][0][0]) + len(column.sides[1][0][0]):
             its, p, q = column.shares(dimension)
             weights = lead_over_rivals(divergence_terms, p, q)
-            parts.append([p, q, weights * (shares.get(column.name, 0) if len(columns) > 1 else 1)])
+            parts.append([p, q, weights * (shares[dimension] if any(shares) else 1)])
             features += its
             owners += [column.name] * len(its)
     p, q, weights = map(np.hstack, zip(*parts, strict=True))
-    names = [column.name for column in columns]
-    return evidence_from_shares(features, p, q, weights, names, owners * (len(columns) > 1))
+    dimensions = [column.name for column in columns]
+    return evidence_from_shares(features, p, q, weights, dimensions, owners * (len(names) > 1))
 
 
 def views(events: tuple[Events, Events], left: int, right: int) -> list[ColumnView]:
     """As `Comparison.views`, for the columns in which both sequences have a value."""
-    columns = list(_columns(events, np.array([left]), np.array([right])))
+    columns = list(_columns(events[0].take([left]), events[1].take([right])))
     found: list[ColumnView] = []
     for column in columns:
         (ours,), (theirs,) = column.sides
@@ -91,9 +105,8 @@ def views(events: tuple[Events, Events], left: int, right: int) -> list[ColumnVi
     return found
 
 
-def _columns(events: tuple[Events, Events], left: Integers, right: Integers) -> Iterator[_Column]:
+def _columns(a: Events, b: Events) -> Iterator[_Column]:
     """The value columns, and then the time as hours, or as weekdays if it has dates only."""
-    a, b = events[0].take(left), events[1].take(right)
     for ours, theirs in zip(a.columns, b.columns, strict=True):
         if isinstance(ours, NumberColumn) and isinstance(theirs, NumberColumn):
             yield _Column(ours.name, (_held(a, ours.values), _held(b, theirs.values)), None)
@@ -110,6 +123,27 @@ def _columns(events: tuple[Events, Events], left: Integers, right: Integers) -> 
         width, names = (3600, _HOURS) if has_clock else (86_400, _WEEKDAYS)
         x, y = (seconds // width % len(names) for seconds in (x, y))
         yield _Column(a.times.name, (_held(a, x), _held(b, y)), (names, names))
+
+
+def _transitions(sides: tuple[Events, Events], ours: Column, theirs: Column) -> _Column | None:
+    """Each symbol with the one before it, or the size of each step between numbers."""
+    held, symbols = [], []
+    for events, column in zip(sides, (ours, theirs), strict=True):
+        if not events.ordered:
+            return None
+        if isinstance(column, NumberColumn):
+            values = np.abs(np.diff(column.values, prepend=np.nan))
+        else:
+            codes, known = column.codes.astype(np.int64), column.symbols
+            steps, places = np.unique([np.roll(codes, 1), codes], axis=1, return_inverse=True)
+            is_whole = (steps < len(known)).all(axis=0)
+            values = np.where(is_whole, np.cumsum(is_whole) - 1, np.nan)[places.ravel()]
+            symbols.append([f"{known[a]} → {known[b]}" for a, b in steps.T[is_whole].tolist()])
+        values[events.offsets[:-1]] = np.nan
+        held.append(_held(events, values))
+    if symbols:
+        return _Column(ours.name, (held[0], held[1]), (symbols[0], symbols[1]))
+    return _Column(f"step of {ours.name}", (held[0], held[1]), None)
 
 
 def _held(events: Events, values: Floats) -> list[_Held]:

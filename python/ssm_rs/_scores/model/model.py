@@ -148,8 +148,7 @@ class ModelComparison(Comparison):
         return list(map(parameters.by_column, (features * parameters.weights).sum(axis=2)))
 
     def evidence(self, left_rows: Integers, right_rows: Integers) -> EvidenceTable:
-        shares = self.parameters.by_column(self.parameters.shares)
-        return explaining.evidence(self._events, left_rows, right_rows, shares)
+        return explaining.evidence(self._events, left_rows, right_rows, self.parameters)
 
     def views(self, left: int, right: int) -> list[ColumnView]:
         return explaining.views(self._events, left, right)

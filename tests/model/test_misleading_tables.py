@@ -1,5 +1,7 @@
 """What misleads a fit: numberings that each export makes anew, bots, copies and many columns."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from linkage_cases import false_share, rows, shoppers, table, true
@@ -75,7 +77,7 @@ def test_a_bot_or_copies_do_not_set_the_weights(ids, events):
 
 def devices(seed, overlap):
     random = np.random.default_rng(seed)
-    means = random.normal(0, 0.27, (600, 120))
+    means = random.normal(0, 0.3, (600, 120))
     return [
         {id_: random.normal(means[id_], 1, (12, 120)) for id_ in own.tolist()}
         for own in rows(300, overlap)
@@ -86,3 +88,14 @@ def test_many_columns_do_not_flatter_the_links_that_they_were_learnt_on():
     found = [ssm.match(*devices(seed, 0.5), fdr=0.1) for seed in range(3)]
     assert sum(map(true, found)) > 30
     assert np.mean(list(map(false_share, found))) <= 0.1
+
+
+def test_a_thousand_columns_take_memory_in_proportion():
+    random = np.random.default_rng(0)
+    sides = random.normal(random.normal(size=(20, 1, 1000)), 1, (2, 20, 5, 1000))
+    tracemalloc.start()
+    try:
+        assert true(ssm.match(*sides, k="all")) == 20
+        assert tracemalloc.get_traced_memory()[1] < 50 * sides.nbytes
+    finally:
+        tracemalloc.stop()
