@@ -36,6 +36,9 @@ pub struct SearchConfig {
     pub least_common_share: f32,
     /// These are tried in turn, until a sequence's first choice is clear.
     pub efforts: Vec<Effort>,
+    /// An index goes only as far as finds this share of the closest neighbours that all efforts do,
+    /// among `checked` of its own sequences. A partner is easier to find than those.
+    pub enough_recall: f64,
     /// A first choice is clear if it leads the second by this evidence. Strangers' leads have the
     /// mean 1.
     pub clear_lead: f32,
@@ -55,11 +58,16 @@ impl Default for SearchConfig {
             exact_pairs: 2500,
             segment_bytes: 1 << 31,
             most_stale: 0.05,
-            common_one_in: 24.0,
+            common_one_in: 8.0,
             rare_one_in: 3,
             least_rare: 40,
             least_common_share: 0.125,
-            efforts: vec![effort(300, 1000, 1), effort(1200, 4000, 12)],
+            efforts: vec![
+                effort(300, 1000, 3),
+                effort(1200, 4000, 16),
+                effort(4000, 12_000, 100),
+            ],
+            enough_recall: 0.9,
             clear_lead: 2.0,
             checked: 128,
         }

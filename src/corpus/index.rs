@@ -35,7 +35,8 @@ struct ViewIndex {
 
 /// An index of some sequences.
 pub struct Index {
-    config: SearchConfig,
+    /// Its efforts may be cut down to those that it needs.
+    pub config: SearchConfig,
     views: Vec<ViewIndex>,
     rare: ImpactLists,
     sketches: Vec<Row64>,
@@ -281,9 +282,10 @@ impl Search<'_> {
                 position,
             )
         }));
-        let mut last = keep_best(ranked, top);
+        let mut last = keep_best(ranked, top, 1);
 
         if index.common_share > 0.0 {
+            // A sequence may be found by its rare tokens, and in each of its cells.
             let members = (effort.members as f32 * index.common_share) as usize;
             let size = COPIES * index.sketches.len() / index.cells.count();
             probed.resize(members.div_ceil(size).max(2), NONE);
@@ -295,25 +297,27 @@ impl Search<'_> {
                     .zip(dots.iter())
                     .map(|(&at, &dot)| ranking_key(*unit * dot as f32, at));
                 ranked.extend(keys.filter(|&key| key < last));
-                if ranked.len() > 2 * top {
-                    last = keep_best(ranked, top);
+                if ranked.len() > 2 * (1 + COPIES) * top {
+                    last = keep_best(ranked, top, 1 + COPIES);
                 }
             }
-            keep_best(ranked, top);
+            keep_best(ranked, top, 1 + COPIES);
         }
         ranked.iter().map(|&key| key as u32)
     }
 }
 
-/// Keeps the `top` lowest distinct keys, and returns the key that another must be below.
-fn keep_best(keys: &mut Vec<u64>, top: usize) -> u64 {
-    // A sequence lies in several cells, so its key may come as often.
-    if keys.len() > COPIES * top {
-        keys.select_nth_unstable(COPIES * top);
-        keys.truncate(COPIES * top);
+/// Keeps the `top` lowest keys of distinct positions, and returns the key that another must be below.
+fn keep_best(keys: &mut Vec<u64>, top: usize, copies: usize) -> u64 {
+    if keys.len() > copies * top {
+        keys.select_nth_unstable(copies * top);
+        keys.truncate(copies * top);
+    }
+    if copies > 1 {
+        keys.sort_unstable_by_key(|key| key.rotate_left(32));
+        keys.dedup_by_key(|key| *key as u32);
     }
     keys.sort_unstable();
-    keys.dedup();
     keys.truncate(top);
     keys.get(top - 1).copied().unwrap_or(u64::MAX)
 }

@@ -197,7 +197,7 @@ impl Corpus {
                 segment.index(self, run)?
             };
             let found = if let Some(index) = index {
-                let found = segment.through(&index, pairing, &rows, top, &self.config, run)?;
+                let found = segment.through(&index, pairing, &rows, top, &index.config, run)?;
                 let mut backward = lock(&backward);
                 for (at, &row) in rows.iter().enumerate().filter(|_| back > 0) {
                     for (evidence, column) in found.of(at) {

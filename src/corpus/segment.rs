@@ -9,6 +9,9 @@ use crate::model::evidence::Pairing;
 use crate::neighbours::{Neighbours, offer};
 use crate::run::{Run, lock};
 
+/// An index is checked with lists of about the usual length.
+const CHECKED_PLACES: usize = 8;
+
 /// An index never changes. When its sequences move or go, only `positions` does.
 #[derive(Clone)]
 pub struct Segment {
@@ -65,14 +68,42 @@ impl Segment {
         if let Some(index) = lock(slot).clone() {
             return Ok(Some(index));
         }
-        let index = Index::new(
+        let mut index = Index::new(
             &corpus.profiles,
             &corpus.weights,
             &self.positions,
             &corpus.config,
             run,
         )?;
+        let needed = self.efforts_needed(&index, corpus, run)?;
+        index.config.efforts.truncate(needed);
         Ok(Some(lock(slot).insert(Arc::new(index)).clone()))
+    }
+
+    /// How many of its efforts `index` needs to find most of its own sequences' closest neighbours.
+    fn efforts_needed(&self, index: &Index, corpus: &Corpus, run: &Run) -> Result<usize> {
+        let (config, pairing) = (&corpus.config, corpus.pairing(&corpus.profiles));
+        let rows = Vec::from_iter(self.members().step_by(self.size().div_ceil(config.checked)));
+        let closest = |count: usize| {
+            let config = SearchConfig {
+                efforts: config.efforts[..count].to_vec(),
+                clear_lead: f32::INFINITY,
+                ..config.clone()
+            };
+            self.through(index, pairing, &rows, CHECKED_PLACES, &config, run)
+        };
+        run.expect((config.efforts.len() * rows.len() * self.size()) as u64);
+        let best = closest(config.efforts.len())?;
+        for count in 1..config.efforts.len() {
+            let found = closest(count)?;
+            let is_found = |&at: &usize| found.of(at).next() == best.of(at).next();
+            if (0..rows.len()).filter(is_found).count() as f64
+                >= config.enough_recall * rows.len() as f64
+            {
+                return Ok(count);
+            }
+        }
+        Ok(config.efforts.len())
     }
 
     /// The `top` best partners of each of `rows` among the candidates that `index` proposes.

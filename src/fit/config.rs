@@ -154,7 +154,7 @@ impl Default for FitConfig {
             sharpness: 2.0,
             searches: 2,
             rounds: 3,
-            most_optimism: 0.1,
+            most_optimism: 0.2,
             significant: 3.0,
             key_persistence: 0.8,
             suspect_persistence: 0.3,

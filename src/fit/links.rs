@@ -16,6 +16,9 @@ use crate::trust::LIKELY;
 /// The steps of the optimiser in each round.
 const STEPS: usize = 15;
 
+/// The shares of the way from the starting weights to the learnt ones that are tried in turn.
+const STEPS_BACK: [f64; 5] = [1.0, 0.6, 0.35, 0.2, 0.1];
+
 /// The sample in which links are sought, with the profiles in all views of the ids that needed them.
 pub struct Links<'a> {
     pub sides: &'a Sides<'a>,
@@ -244,40 +247,46 @@ impl Examples {
                     fitted_weights(&labelled, searched, &ridge, &folds[fold], STEPS, run)?;
             }
         }
-        let [first, second] = [trial.scaled(&folds[0])?, trial.scaled(&folds[1])?];
-        let both: Vec<f64> = first
-            .iter()
-            .zip(&second)
-            .map(|(a, b)| a.midpoint(*b))
-            .collect();
-        let links = self
-            .labels(&graph.evidence(&both, run)?, trial, sides)?
-            .iter()
-            .sum::<f64>();
-        let leads = [
-            graph.leads(&graph.evidence(&first, run)?),
-            graph.leads(&graph.evidence(&second, run)?),
-        ];
-        let highest = |fold: usize, judge: usize| {
-            let own = (0..graph.pairs.len()).filter(|&pair| in_fold(fold, pair));
-            let mut leads: Vec<f64> = own.map(|pair| leads[judge][pair]).collect();
-            leads.sort_unstable_by(|a, b| b.total_cmp(a));
-            mean(leads.into_iter().take((links / 2.0).ceil() as usize))
-        };
-        // In the mean of the two sets of weights, half of a fold's lift remains.
-        let lift =
-            mean((0..2).map(|fold| highest(fold, fold) - highest(fold, 1 - fold))).max(0.0) / 2.0;
-        let step = (config.most_optimism / lift).min(1.0);
-        let weights: Vec<f64> = both
-            .iter()
-            .zip(start)
-            .map(|(to, from)| from + step * (to - from))
-            .collect();
-        let labels = self.labels(&graph.evidence(&weights, run)?, trial, sides)?;
+        let ends = [trial.scaled(&folds[0])?, trial.scaled(&folds[1])?];
+        for step in STEPS_BACK {
+            let towards = |end: &Vec<f64>| {
+                Vec::from_iter(
+                    end.iter()
+                        .zip(start)
+                        .map(|(to, from)| from + step * (to - from)),
+                )
+            };
+            let [first, second] = ends.each_ref().map(towards);
+            let weights = Vec::from_iter(first.iter().zip(&second).map(|(a, b)| a.midpoint(*b)));
+            let labels = self.labels(&graph.evidence(&weights, run)?, trial, sides)?;
+            let links = (labels.iter().sum::<f64>() / 2.0).ceil() as usize;
+            let leads = [
+                graph.leads(&graph.evidence(&first, run)?),
+                graph.leads(&graph.evidence(&second, run)?),
+            ];
+            let highest = |fold: usize, judge: usize| {
+                let own = (0..graph.pairs.len()).filter(|&pair| in_fold(fold, pair));
+                let mut leads: Vec<f64> = own.map(|pair| leads[judge][pair]).collect();
+                leads.sort_unstable_by(|a, b| b.total_cmp(a));
+                mean(leads.into_iter().take(links))
+            };
+            // The mean of the two sets of weights keeps half of this lift. But it counts twice when
+            // a link is judged: above the strangers, and above the closest rival.
+            let optimism =
+                mean((0..2).map(|fold| highest(fold, fold) - highest(fold, 1 - fold))).max(0.0);
+            if optimism <= config.most_optimism {
+                return Ok(Learnt {
+                    weights,
+                    examples: Some((self.graph, labels)),
+                    optimism,
+                });
+            }
+        }
+        let labels = self.labels(&graph.evidence(start, run)?, trial, sides)?;
         Ok(Learnt {
-            weights,
+            weights: start.to_vec(),
             examples: Some((self.graph, labels)),
-            optimism: step * lift,
+            optimism: 0.0,
         })
     }
 }
