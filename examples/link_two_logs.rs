@@ -44,7 +44,11 @@ fn events<'a>((shops, amounts): &'a (Vec<u32>, Vec<f64>), keys: &'a [f64]) -> Ev
             .map(|card| card * PURCHASES..(card + 1) * PURCHASES)
             .collect(),
         columns: columns
-            .map(|(name, values)| Column { name, values })
+            .map(|(name, values)| Column {
+                name,
+                values,
+                texts: None,
+            })
             .to_vec(),
         ordered: true,
         ..Events::default()

@@ -49,6 +49,8 @@ pub enum Values<'a> {
 pub struct Column<'a> {
     pub name: &'a str,
     pub values: Values<'a>,
+    /// For free text, the UTF-8 of its symbols end to end, and the offsets at which they begin and end.
+    pub texts: Option<(&'a [u8], &'a [i64])>,
 }
 
 /// When each event happened.
@@ -72,6 +74,18 @@ pub struct Events<'a> {
     pub repeats: Option<Cow<'a, [i64]>>,
     /// Whether a sequence's rows are in the order in which they happened.
     pub ordered: bool,
+    /// For each id the key that it would have as a symbol, or nothing. Fitting tells contacts by it.
+    pub id_keys: Vec<f64>,
+}
+
+/// A copy of some rows of a table, in sequences of their own.
+pub struct Gathered<'a> {
+    source: &'a Events<'a>,
+    sequences: Vec<Range<usize>>,
+    /// For each column, its numbers or else its codes.
+    columns: Vec<(Vec<f64>, Vec<u32>)>,
+    instants: Vec<i64>,
+    utc_offsets: Option<Vec<i32>>,
 }
 
 impl Codes<'_> {
@@ -116,6 +130,28 @@ impl Column<'_> {
         match self.values {
             Values::Numbers(numbers) => numbers[row],
             Values::Symbols { codes, keys, .. } => codes.decode(row, keys),
+        }
+    }
+
+    /// One row's free text. It is empty if the value is missing, or if the column has no text.
+    #[inline]
+    pub fn text(&self, row: usize) -> &str {
+        let (Values::Symbols { codes, .. }, Some((bytes, offsets))) = (self.values, self.texts)
+        else {
+            return "";
+        };
+        let ends = offsets.get(codes.get(row)..codes.get(row) + 2);
+        let text = ends.and_then(|ends| bytes.get(ends[0] as usize..ends[1] as usize));
+        str::from_utf8(text.unwrap_or_default()).unwrap_or_default()
+    }
+
+    /// Makes every symbol a missing value.
+    pub fn clear(&mut self) {
+        if let Values::Symbols {
+            keys, quantities, ..
+        } = &mut self.values
+        {
+            (*keys, *quantities) = (&[], quantities.map(|_| &[][..]));
         }
     }
 
@@ -194,18 +230,23 @@ impl Events<'_> {
             times: self.times,
             repeats: self.repeats.as_deref().map(Cow::Borrowed),
             ordered: self.ordered,
+            id_keys: Vec::new(),
         }
     }
 
     /// The sequences at these positions, in that order.
     pub fn take(&self, positions: &[u32]) -> Events<'_> {
         let rows = |&at: &u32| self.sequences[at as usize].clone();
-        self.with(positions.iter().map(rows))
+        let key = |&at: &u32| self.id_keys.get(at as usize).copied();
+        Events {
+            id_keys: positions.iter().filter_map(key).collect(),
+            ..self.with(positions.iter().map(rows))
+        }
     }
 
     /// The first `count` sequences, or all.
     pub fn first(&self, count: usize) -> Events<'_> {
-        self.with(self.sequences.iter().take(count).cloned())
+        self.take(&Vec::from_iter(0..count.min(self.ids()) as u32))
     }
 
     /// A hash of one sequence's events, which is equal for copies.
@@ -221,5 +262,48 @@ impl Events<'_> {
             self.repeats.as_ref().map(|all| all[row]).hash(&mut hasher);
         }
         hasher.finish()
+    }
+}
+
+impl<'a> Gathered<'a> {
+    /// A sequence for each list of rows of `source`. Each row counts once.
+    pub fn new(source: &'a Events<'a>, lists: impl Iterator<Item = Vec<usize>>) -> Self {
+        let (mut rows, mut sequences) = (Vec::new(), Vec::new());
+        for list in lists {
+            sequences.push(rows.len()..rows.len() + list.len());
+            rows.extend(list);
+        }
+        fn pick<T>(rows: &[usize], value: impl Fn(usize) -> T) -> Vec<T> {
+            rows.iter().copied().map(value).collect()
+        }
+        let column = |column: &Column| match column.values {
+            Values::Numbers(numbers) => (pick(&rows, |row| numbers[row]), Vec::new()),
+            Values::Symbols { codes, .. } => (Vec::new(), pick(&rows, |row| codes.get(row) as u32)),
+        };
+        let instants = source.times.map(|all| pick(&rows, |row| all.instants[row]));
+        let offsets = source.times.and_then(|times| times.utc_offsets);
+        Self {
+            source,
+            sequences,
+            columns: source.columns.iter().map(column).collect(),
+            instants: instants.unwrap_or_default(),
+            utc_offsets: offsets.map(|all| pick(&rows, |row| all[row])),
+        }
+    }
+
+    /// The copy as a table.
+    pub fn events(&self) -> Events<'_> {
+        let mut events = self.source.with(self.sequences.iter().cloned());
+        for (column, (own_numbers, own_codes)) in events.columns.iter_mut().zip(&self.columns) {
+            match &mut column.values {
+                Values::Numbers(numbers) => *numbers = own_numbers,
+                Values::Symbols { codes, .. } => *codes = Codes::U32(own_codes),
+            }
+        }
+        if let Some(times) = &mut events.times {
+            (times.instants, times.utc_offsets) = (&self.instants, self.utc_offsets.as_deref());
+        }
+        (events.repeats, events.ordered) = (None, true);
+        events
     }
 }

@@ -159,15 +159,21 @@ pub fn stable_hashes(bytes: &[u8], offsets: &[i64]) -> Result<Vec<u64>> {
     let mut hashes = Vec::new();
     reserve(&mut hashes, offsets.len())?;
     for ends in offsets.windows(2) {
-        let mut hash = 0xcbf2_9ce4_8422_2325_u64;
-        for &byte in string_at(bytes, ends)? {
-            hash = (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);
-        }
-        hash = (hash ^ (hash >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        hash = (hash ^ (hash >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-        hashes.push(hash ^ (hash >> 31));
+        hashes.push(stable_hash(string_at(bytes, ends)?));
     }
     Ok(hashes)
+}
+
+/// One of [`stable_hashes`].
+#[inline]
+pub fn stable_hash(bytes: &[u8]) -> u64 {
+    let mut hash = 0xcbf2_9ce4_8422_2325_u64;
+    for &byte in bytes {
+        hash = (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);
+    }
+    hash = (hash ^ (hash >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    hash = (hash ^ (hash >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    hash ^ (hash >> 31)
 }
 
 /// Reads `fields` decimal numbers from fixed places in each string, into one row for each field.

@@ -22,7 +22,7 @@
 //! fn events(readings: &[f64]) -> Events<'_> {
 //!     Events {
 //!         sequences: (0..40).map(|sensor| 50 * sensor..50 * (sensor + 1)).collect(),
-//!         columns: vec![Column { name: "level", values: Values::Numbers(readings) }],
+//!         columns: vec![Column { name: "level", values: Values::Numbers(readings), texts: None }],
 //!         ..Events::default()
 //!     }
 //! }
@@ -48,6 +48,7 @@ pub mod audit;
 pub mod bipartite;
 pub mod cluster;
 pub mod corpus;
+pub mod correspondence;
 pub mod data;
 pub mod engine;
 pub mod error;

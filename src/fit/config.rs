@@ -2,6 +2,8 @@
 
 use serde::Deserialize;
 
+use crate::correspondence::dictionary::DictionaryConfig;
+
 /// The most ids and rows that a sample takes of one side.
 #[derive(Debug, Clone, Copy, Deserialize)]
 pub struct Budget {
@@ -50,6 +52,10 @@ pub struct FitConfig {
     pub least_drift: f64,
     /// Events form visits if at least this share have the time stamp of the one before.
     pub shared_stamps: f64,
+    /// A column's symbols come in bursts if at least this share are the same as the one before.
+    pub bursts: f64,
+    /// The minutes and the cells of the views of a position at a time.
+    pub traces: Vec<(f64, usize)>,
     /// A view compares nothing if strangers across the sides share its tokens less than this times
     /// as often as those of one side do.
     pub least_agreement: f64,
@@ -114,6 +120,8 @@ pub struct FitConfig {
     pub free_loss: f64,
     pub most_loss: f64,
     pub most_tokens: f64,
+
+    pub dictionary: DictionaryConfig,
 }
 
 impl Default for FitConfig {
@@ -137,6 +145,8 @@ impl Default for FitConfig {
             drift_ids: 20,
             least_drift: 0.02,
             shared_stamps: 0.01,
+            bursts: 0.2,
+            traces: vec![(4.0, 256), (30.0, 2048)],
             least_agreement: 0.01,
             random_pairs: 2048,
             max_z: 100.0,
@@ -165,6 +175,7 @@ impl Default for FitConfig {
             free_loss: 0.002,
             most_loss: 0.02,
             most_tokens: 1e7,
+            dictionary: DictionaryConfig::default(),
         }
     }
 }

@@ -6,6 +6,7 @@
 //! 4. `columns` checks each column against the links that are found without it.
 //! 5. `links` corrects the weights on the likely links across the sides, in two folds.
 //! 6. `pruning` drops the views that add little.
+//! 7. `recoding` learns a dictionary where the sides' codes differ, and fits again with it.
 //!
 //! Both kinds of learning give `softmax` a `graph` of true pairs and their hard negatives.
 
@@ -16,6 +17,7 @@ mod halves;
 mod links;
 mod proposal;
 mod pruning;
+mod recoding;
 mod sample;
 mod softmax;
 mod trial;
@@ -27,6 +29,7 @@ pub use sample::Sample;
 use sample::Sides;
 use trial::{Trial, learn_vocabularies};
 
+use crate::correspondence::Correspondence;
 use crate::error::{Result, ensure};
 use crate::events::Events;
 use crate::model::Model;
@@ -64,25 +67,41 @@ impl Sample {
         run: &Run,
     ) -> Result<Model> {
         let sides = self.sides(left, right, &TrustConfig::default())?;
-        let given = &sides.events[..1 + usize::from(right.is_some())];
+        let Some(right) = right else {
+            return self.fit_under(None, &sides, config, run);
+        };
+        let kinds = |side: &Events| Vec::from_iter(side.columns.iter().map(|its| its.kind()));
+        ensure(
+            kinds(left) == kinds(right),
+            "the sides differ in their columns",
+        )?;
+        let found = Correspondence::find(sides.events.each_ref());
+        let model = self.fit_under(Some(found), &sides, config, run)?;
+        self.recode(model, &sides, config, run)
+    }
+
+    /// The model of two sides that correspond in this way, or else of the left side alone.
+    fn fit_under(
+        &self,
+        correspondence: Option<Correspondence>,
+        sides: &Sides,
+        config: &FitConfig,
+        run: &Run,
+    ) -> Result<Model> {
+        let given = &sides.events[..1 + usize::from(correspondence.is_some())];
         let within = |budget| {
             let size = |side: &Events| config.afford(budget, side.ids(), side.rows());
             Vec::from_iter(given.iter().map(|side| side.first(size(side))))
         };
         let tried = within(config.trial);
-        let model = proposal::propose(
-            [&tried[0], &tried[tried.len() - 1]],
-            right.is_some(),
-            config,
-        );
-        given.iter().try_for_each(|side| model.check(side, 0))?;
+        let model = proposal::propose([&tried[0], &tried[tried.len() - 1]], correspondence, config);
         let (mut trial, profiles) = Trial::new(model, &tried, config, run)?;
         let mut halves = trial.learn_from_halves(&tried)?;
         trial.drop_noise();
         halves.weights = trial.scaled(&halves.weights)?;
-        let learnt = match right {
-            Some(_) => learn_from_links(&mut trial, halves, &tried, &sides, profiles)?,
-            None => halves,
+        let learnt = match given {
+            [_] => halves,
+            _ => learn_from_links(&mut trial, halves, &tried, sides, profiles)?,
         };
 
         let mut model = finish(&trial, learnt, self.population)?;

@@ -5,10 +5,11 @@
 use rand::RngExt;
 
 use super::FitConfig;
+use crate::correspondence::{Conversion, Correspondence};
 use crate::events::{ColumnKind, Events};
 use crate::model::Model;
 use crate::model::channels::Scale;
-use crate::model::views::{Channel, Kind, Part, Shape, View};
+use crate::model::views::{Channel, Filter, Kind, Part, Shape, View};
 
 const MINUTE: f64 = 60.0;
 const HOUR: f64 = 3600.0;
@@ -27,13 +28,21 @@ struct Facts {
     ranks: Vec<Channel>,
     /// The column in few enough cells to be combined with another.
     coarse: Part,
+    /// The part that gives each word a cell, if it holds free text.
+    words: Option<Part>,
+    /// Whether it has many symbols, which come in runs, as the requests of one page load do.
+    has_bursts: bool,
 }
 
 /// A model with views and scales, and nothing else yet. The order of the columns plays no part.
 ///
-/// `coinciding` allows views of events that happen at the same time on both sides.
-pub fn propose(sides: [&Events; 2], coinciding: bool, config: &FitConfig) -> Model {
-    let left = sides[0];
+/// Without a `correspondence` both sides are one table, so it gets no views of coincidences.
+pub fn propose(
+    sides: [&Events; 2],
+    correspondence: Option<Correspondence>,
+    config: &FitConfig,
+) -> Model {
+    let (left, coinciding) = (sides[0], correspondence.is_some());
     let mut model = Model {
         columns: left
             .columns
@@ -41,12 +50,24 @@ pub fn propose(sides: [&Events; 2], coinciding: bool, config: &FitConfig) -> Mod
             .map(|c| (c.name.into(), c.kind()))
             .collect(),
         time: left.times.map(|times| times.name.into()),
+        correspondence: correspondence.unwrap_or_default(),
         ..Model::default()
     };
     let rows = sides.map(|side| described_rows(side, config));
     let mut columns: Vec<usize> = (0..left.columns.len()).collect();
     columns.sort_by_key(|&at| left.columns[at].name);
-    let describe = |column| describe(column, sides, &rows, &mut model.scales, config);
+    let mut filters = Vec::new();
+    columns.retain(|&column| {
+        let &Conversion::Only(side) = model.correspondence.of(column) else {
+            return true;
+        };
+        // It is the side with more events that has some without a counterpart.
+        if sides[side].rows() * sides[1 - side].ids() > sides[1 - side].rows() * sides[side].ids() {
+            filters.extend(filters_of(column, sides[side], &rows[side]));
+        }
+        false
+    });
+    let describe = |column| describe(column, sides, &rows, &mut model, config);
     let facts: Vec<Facts> = columns.into_iter().filter_map(describe).collect();
 
     let mut ranked = of_values(&facts);
@@ -57,7 +78,9 @@ pub fn propose(sides: [&Events; 2], coinciding: bool, config: &FitConfig) -> Mod
     {
         ranked.extend(of_order(&facts));
     }
-    ranked.extend(of_times(&facts, sides, config).unwrap_or_default());
+    ranked.extend(
+        of_times(&facts, &filters, sides, model.correspondence.lag, config).unwrap_or_default(),
+    );
     ranked.retain(|(_, view)| coinciding || !view.uses(Kind::Instant));
     ranked.sort_by_key(|(priority, _)| *priority);
     let basic = ranked.partition_point(|(priority, _)| *priority == 0);
@@ -103,34 +126,46 @@ fn sorted(numbers: impl Iterator<Item = f64>) -> Vec<f64> {
     numbers
 }
 
-/// What is known of a column, unless it has nothing to offer. Its scales go to `scales`.
+/// What is known of a column, unless it has nothing to offer. Its scales go to the `model`.
 fn describe(
     column: usize,
     sides: [&Events; 2],
     rows: &[Vec<usize>; 2],
-    scales: &mut Vec<(Channel, [Scale; 2])>,
+    model: &mut Model,
     config: &FitConfig,
 ) -> Option<Facts> {
-    let cells = |side: usize| {
-        rows[side]
-            .iter()
-            .map(move |&row| (sides[side].columns[column], row))
+    // Whole numbers in other units are amounts, and those with a dictionary are codes.
+    let kind = match model.correspondence.of(column) {
+        Conversion::Unit(_) => ColumnKind::Number,
+        Conversion::Dictionary(_) => ColumnKind::Symbol,
+        _ => sides[0].columns[column].kind(),
     };
-    let keys = sorted(
-        cells(0)
-            .chain(cells(1))
-            .map(|(column, row)| column.key(row)),
-    );
-    let (kind, distinct) = (
-        sides[0].columns[column].kind(),
-        keys.chunk_by(|a, b| a == b).count(),
-    );
-    let exact = match kind {
-        ColumnKind::Number => (2 * distinct < keys.len()).then_some(Kind::Number),
-        _ => Some(Kind::Symbol),
+    let read = |side: usize, channel: Kind| {
+        let its = sides[side].columns[column];
+        let value = |&row: &usize| match (channel, kind) {
+            (Kind::Symbol, _) => its.key(row),
+            (_, ColumnKind::Symbol) => f64::NAN,
+            _ => its.number(row),
+        };
+        let mut values: Vec<f64> = rows[side].iter().map(value).collect();
+        if side == 1 {
+            model
+                .correspondence
+                .convert(channel.of(column), &mut values);
+        }
+        values.into_iter()
     };
-    let exact = exact.map(|kind| kind.of(column).cut(Shape::Exact, 1.0));
-    let numbers = [0, 1].map(|side| sorted(cells(side).map(|(column, row)| column.number(row))));
+    let values = if kind == ColumnKind::Number {
+        Kind::Number
+    } else {
+        Kind::Symbol
+    };
+    let keys = sorted(read(0, values).chain(read(1, values)));
+    let distinct = keys.chunk_by(|a, b| a == b).count();
+    let recurs = values == Kind::Symbol || 2 * distinct < keys.len();
+    let exact = recurs.then(|| values.of(column).cut(Shape::Exact, 1.0));
+    let is_text = kind == ColumnKind::Symbol && sides[0].columns[column].texts.is_some();
+    let numbers = [0, 1].map(|side| sorted(read(side, Kind::Number)));
     let mut ranks = Vec::new();
     if numbers.iter().all(|side| !side.is_empty()) && !(exact.is_some() && distinct <= 3) {
         let both = scale(&sorted(numbers.concat().into_iter()), config);
@@ -144,13 +179,18 @@ fn describe(
         let drifts = (1..4).any(|quarter| gap(quarter) > config.least_drift);
         let mut add = |kind: Kind, sides| {
             ranks.push(kind.of(column));
-            scales.push((kind.of(column), sides));
+            model.scales.push((kind.of(column), sides));
         };
         add(Kind::Rank, [both.clone(), both]);
         if drifts && sides.iter().all(|side| side.ids() >= config.drift_ids) {
             add(Kind::OwnRank, numbers.map(|side| scale(&side, config)));
         }
     }
+    let key = |row: usize| sides[0].columns[column].key(row);
+    let runs = rows[0]
+        .iter()
+        .filter(|&&row| row > 0 && key(row) == key(row - 1));
+    let has_runs = runs.count() as f64 > config.bursts * rows[0].len() as f64;
     let ranked = ranks.first().map(|&ranks| cut(ranks, 8));
     let coarse = if distinct > 32 {
         ranked.or(exact)
@@ -163,7 +203,29 @@ fn describe(
         exact,
         ranks,
         coarse,
+        has_bursts: has_runs && values == Kind::Symbol && distinct > 32,
+        words: is_text.then(|| Kind::Word.of(column).cut(Shape::Exact, 1.0)),
     })
+}
+
+/// The kinds of events that a column of one side marks out, of which some may be the ones that have
+/// counterparts: each of a few values, or else all that lack its usual value, such as 0.
+fn filters_of(column: usize, events: &Events, rows: &[usize]) -> Vec<Filter> {
+    const FEW: usize = 6;
+    const USUAL: f64 = 0.3;
+    let keys = sorted(rows.iter().map(|&row| events.columns[column].key(row)));
+    let mut runs: Vec<&[f64]> = keys.chunk_by(|a, b| a == b).collect();
+    let is_equal = runs.len() <= FEW;
+    runs.retain(|run| {
+        run.len() < keys.len() && (is_equal || run.len() as f64 > USUAL * keys.len() as f64)
+    });
+    runs.iter()
+        .map(|run| Filter {
+            column,
+            key: run[0],
+            is_equal,
+        })
+        .collect()
 }
 
 /// Some of the sorted values, and their ranks. Equal values share the middle of their ranks.
@@ -196,12 +258,26 @@ fn hours(cells: u16) -> Part {
     cycle(Shape::Linear, DAY / f64::from(cells), cells)
 }
 
+fn with_previous(part: Part) -> View {
+    View::of(&[part, Part { lag: 1, ..part }])
+}
+
 fn of_values(facts: &[Facts]) -> Ranked {
     let mut ranked = Ranked::new();
     for column in facts {
-        if let Some(exact) = column.exact {
+        ranked.extend(column.words.map(|words| (2, with_previous(words))));
+        for exact in column.words.into_iter().chain(column.exact) {
             let view = View::of(&[exact]);
             ranked.push((0, view.clone()));
+            ranked.extend(column.has_bursts.then(|| {
+                (
+                    1,
+                    View {
+                        is_log: true,
+                        ..view.clone()
+                    },
+                )
+            }));
             ranked.push((
                 2,
                 View {
@@ -258,7 +334,6 @@ fn of_pairs(facts: &[Facts], config: &FitConfig) -> Ranked {
 }
 
 fn of_order(facts: &[Facts]) -> Ranked {
-    let with_previous = |part: Part| View::of(&[part, Part { lag: 1, ..part }]);
     let mut ranked = vec![(1, View::of(&[Kind::Place.alone().cut(Shape::Linear, 1.0)]))];
     for column in facts {
         ranked.push((2, with_previous(column.coarse)));
@@ -273,7 +348,14 @@ fn of_order(facts: &[Facts]) -> Ranked {
     ranked
 }
 
-fn of_times(facts: &[Facts], sides: [&Events; 2], config: &FitConfig) -> Option<Ranked> {
+/// The right side's instants are `lag` seconds ahead.
+fn of_times(
+    facts: &[Facts],
+    filters: &[Filter],
+    sides: [&Events; 2],
+    lag: f64,
+    config: &FitConfig,
+) -> Option<Ranked> {
     let seconds = |side: &Events| {
         let (times, rows) = (side.times?, side.sequences.iter().cloned().flatten());
         let known: Vec<f64> = rows
@@ -285,6 +367,9 @@ fn of_times(facts: &[Facts], sides: [&Events; 2], config: &FitConfig) -> Option<
         Some((known, span))
     };
     let [(left, ours), (right, theirs)] = [seconds(sides[0])?, seconds(sides[1])?];
+    let is_dated = |side: &[f64]| side.iter().all(|second| (second - side[0]) % DAY == 0.0);
+    // Dates on one side and times of day on the other have only the day in common.
+    let by_day = is_dated(&left) != is_dated(&right);
     let all = [left, right].concat();
     let per_visit = |part| View {
         per_visit: true,
@@ -300,7 +385,7 @@ fn of_times(facts: &[Facts], sides: [&Events; 2], config: &FitConfig) -> Option<
     if shared_stamps as f64 > config.shared_stamps * all.len() as f64 {
         ranked.push((1, of_kind(Kind::PlaceInVisit, 1.0)));
     }
-    let has_clock = all.iter().any(|second| (second - all[0]) % DAY != 0.0);
+    let has_clock = !by_day && !is_dated(&all);
     if has_clock {
         ranked.push((0, per_visit(hours(24))));
         ranked.push((2, per_visit(hours(6))));
@@ -314,18 +399,43 @@ fn of_times(facts: &[Facts], sides: [&Events; 2], config: &FitConfig) -> Option<
         }
     }
     // Where the sides cover one period, events that coincide are evidence.
-    let shared = ours.end.min(theirs.end) - ours.start.max(theirs.start);
+    let shared = ours.end.min(theirs.end - lag) - ours.start.max(theirs.start - lag);
     let rooted = |view| View {
         offset: 0.0,
         ..view
     };
     for width in [MINUTE, 30.0 * MINUTE, 12.0 * HOUR, 8.0 * DAY, 128.0 * DAY] {
         if 2.0 * width < shared && (has_clock || width >= 12.0 * HOUR) {
-            let window = Kind::Instant.alone().cut(Shape::Linear, width);
+            let window = match by_day && width < DAY {
+                true => Kind::Instant.alone().cut(Shape::Floor, DAY),
+                false => Kind::Instant.alone().cut(Shape::Linear, width),
+            };
             ranked.push((1, rooted(per_visit(window))));
+            for &filter in filters.iter().filter(|_| width <= 12.0 * HOUR) {
+                let filter = Some(filter);
+                ranked.push((
+                    2,
+                    rooted(View {
+                        filter,
+                        ..View::of(&[window])
+                    }),
+                ));
+            }
             for column in facts.iter().filter(|_| width <= 12.0 * HOUR) {
                 let value = column.exact.unwrap_or(column.coarse);
                 ranked.push((2, rooted(View::of(&[window, value]))));
+            }
+        }
+    }
+    // Two measurements may be a position, and a sparse side's are then near the other's at the time.
+    for two in facts.windows(2).filter(|_| has_clock && shared > HOUR) {
+        let (Some(&a), Some(&b)) = (two[0].ranks.first(), two[1].ranks.first()) else {
+            continue;
+        };
+        for &(minutes, cells) in &config.traces {
+            if 2 * cells < two[0].distinct.min(two[1].distinct) {
+                let window = Kind::Instant.alone().cut(Shape::Linear, minutes * MINUTE);
+                ranked.push((2, rooted(View::of(&[window, cut(a, cells), cut(b, cells)]))));
             }
         }
     }

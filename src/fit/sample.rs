@@ -146,23 +146,23 @@ impl Sample {
                 events.ids() == self.ids[side].len(),
                 "the events are not the sample's",
             )?;
-            let (mut seen, mut sequences) = (FxHashSet::default(), Vec::new());
+            let (mut seen, mut kept) = (FxHashSet::default(), Vec::new());
             for (turn, &at) in self.order[side].iter().enumerate() {
                 let block = self.blocks[side][at as usize];
                 if !seen.insert((block, events.digest(at as usize))) {
                     continue;
                 }
                 if turn < self.searched[side] {
-                    places[side].insert(at, sequences.len() as u32);
+                    places[side].insert(at, kept.len() as u32);
                     blocks[side].push(block);
                 }
-                let mut rows = events.sequences[at as usize].clone();
-                if events.ordered {
-                    rows.end = rows.end.min(rows.start.saturating_add(self.longest[side]));
-                }
-                sequences.push(rows);
+                kept.push(at);
             }
-            Ok(events.with(sequences))
+            let mut taken = events.take(&kept);
+            for rows in taken.sequences.iter_mut().filter(|_| events.ordered) {
+                rows.end = rows.end.min(rows.start.saturating_add(self.longest[side]));
+            }
+            Ok(taken)
         };
         let events = [arrange(0)?, arrange(1)?];
         let renumbered = |&([left, right], is_true): &Verdict| {

@@ -72,7 +72,7 @@ pub fn learn_vocabularies(
         .collect::<Result<Vec<_>>>()?;
     let both = [&counts[0][..], counts.get(1).map_or(&[], |right| right)];
     let learnt = run.each(model.views.iter().enumerate().collect(), |(at, view)| {
-        Vocabulary::learn(both, at, view.offset, view.rarity)
+        Vocabulary::learn(both, at, view)
     })?;
     let sharing;
     (model.vocabularies, sharing) = learnt.into_iter().unzip();
@@ -181,10 +181,13 @@ impl<'a> Trial<'a> {
     }
 
     /// For each feature, whether its view is usable and passes `test`.
+    ///
+    /// A filter often leaves one event, and by its closeness one coincidence would be a perfect match.
     pub fn mask(&self, test: impl Fn(&View) -> bool) -> Vec<bool> {
         let views = self.model.views.iter().zip(&self.usable);
         views
-            .flat_map(|(view, &usable)| [usable && test(view); 2])
+            .map(|(view, &usable)| (usable && test(view), view.filter.is_none()))
+            .flat_map(|(passes, is_whole)| [passes, passes && is_whole])
             .collect()
     }
 

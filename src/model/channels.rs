@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::views::{Channel, Kind};
+use crate::correspondence::Correspondence;
 use crate::events::Events;
 
 /// Rising values of a column, and the share of its values that lie below each.
@@ -38,12 +39,13 @@ impl Scale {
 
 impl Channel {
     /// Appends the numbers of these `rows` of one sequence to `out`, and returns the next state.
-    /// A channel of ranks needs its `scale`.
+    /// A channel of ranks needs its `scale`, and right events their `correspondence`.
     pub fn read(
         self,
         events: &Events,
         rows: Range<usize>,
         scale: Option<&Scale>,
+        correspondence: Option<&Correspondence>,
         [mut before, mut run]: State,
         out: &mut Vec<f64>,
     ) -> State {
@@ -59,6 +61,9 @@ impl Channel {
             (Kind::Clock, _, Some(times)) => out.extend(rows.map(|row| times.clock(row))),
             (_, _, Some(times)) => out.extend(rows.map(|row| times.seconds(row))),
             (_, None, None) => out.extend(rows.map(|_| f64::NAN)),
+        }
+        if let Some(correspondence) = correspondence {
+            correspondence.convert(self, &mut out[first..]);
         }
         let numbers = out[first..].iter_mut();
         match (self.kind, scale) {

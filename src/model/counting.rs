@@ -13,8 +13,10 @@ use std::sync::Mutex;
 use super::channels::Scale;
 use super::table::Table;
 use super::views::{Channel, Kind, Part, Shape, View};
+use super::words;
+use crate::correspondence::Correspondence;
 use crate::error::{Result, ensure, reserve};
-use crate::events::Events;
+use crate::events::{Column, Events};
 use crate::run::{Run, lock};
 
 /// An event is shared between two cells in this many steps. Counts are then binary fractions, whose
@@ -44,6 +46,7 @@ pub struct Counter<'a> {
     channels: Vec<(Channel, Option<&'a Scale>)>,
     /// How many earlier events the views look at. One is needed to tell where a visit begins.
     depth: usize,
+    correspondence: Option<&'a Correspondence>,
 }
 
 /// A number's cells, each with its share. A share of 0 is no cell.
@@ -170,9 +173,36 @@ fn tokens<const PARTS: usize>(
     }
 }
 
+/// As [`tokens`], for the words of a column of free text, or for the pairs of words within a cell.
+fn word_tokens(
+    column: &Column,
+    in_pairs: bool,
+    events: impl Iterator<Item = (usize, usize, f64)>,
+    mut visit: impl FnMut(usize, u32, f64),
+) {
+    let mut buffer = String::new();
+    for (_, row, weight) in events.filter(|event| event.2 > 0.0) {
+        let mut before = None;
+        words::hashes(column.text(row), &mut buffer, |word| {
+            let hash = match in_pairs {
+                true => before.replace(word).map(|before| mix(mix(0, word), before)),
+                false => Some(mix(0, word)),
+            };
+            if let Some(hash) = hash {
+                visit(row, (hash as u32).max(1), weight);
+            }
+        });
+    }
+}
+
 impl<'a> Counter<'a> {
-    /// A counter of these views. `scale` gives that of each channel of ranks.
-    pub fn new(views: &'a [View], scale: impl Fn(Channel) -> Option<&'a Scale>) -> Self {
+    /// A counter of these views. `scale` gives that of each channel of ranks, and the right side
+    /// has a `correspondence`.
+    pub fn new(
+        views: &'a [View],
+        correspondence: Option<&'a Correspondence>,
+        scale: impl Fn(Channel) -> Option<&'a Scale>,
+    ) -> Self {
         let mut channels = Vec::new();
         let mut number = |part: &Part| {
             let found = channels.iter().position(|old| *old == part.channel);
@@ -190,6 +220,7 @@ impl<'a> Counter<'a> {
         channels.push(Kind::Instant.alone());
         Self {
             views,
+            correspondence,
             depth: lags.fold(1, u16::max).into(),
             channels: channels.iter().map(|&each| (each, scale(each))).collect(),
         }
@@ -322,7 +353,8 @@ impl<'a> Counter<'a> {
             numbers.clear();
             reserve(numbers, self.depth + rows.len())?;
             numbers.extend_from_slice(earlier);
-            let after = channel.read(events, rows.clone(), scale, [state[0], state[1]], numbers);
+            let (before, converted) = ([state[0], state[1]], self.correspondence);
+            let after = channel.read(events, rows.clone(), scale, converted, before, numbers);
             state.copy_from_slice(&after);
             earlier.copy_from_slice(&numbers[rows.len()..]);
         }
@@ -342,14 +374,33 @@ impl<'a> Counter<'a> {
         let (view, channels) = &self.views[view];
         let times = &scratch.numbers[self.channels.len() - 1][self.depth - 1..];
         let repeats = events.repeats.as_deref();
+        let passes = |row: usize| {
+            view.filter.is_none_or(|filter| {
+                let key = events.columns[filter.column].key(row);
+                key.is_nan() || (key == filter.key) == filter.is_equal
+            })
+        };
         let counted = rows
             .enumerate()
             .filter(|&(at, _)| !(view.per_visit && times[at] == times[at + 1]))
+            .filter(|&(_, row)| passes(row))
             .map(|(at, row)| (at, row, repeats.map_or(1.0, |all| all[row] as f64)));
         let part = |at: usize| {
             let (part, numbers) = (view.parts[at], &scratch.numbers[channels[at]]);
             (part, &numbers[self.depth - usize::from(part.lag)..])
         };
+        if let Channel {
+            kind: Kind::Word,
+            column: Some(column),
+        } = view.parts[0].channel
+        {
+            return word_tokens(
+                &events.columns[column],
+                view.parts.len() > 1,
+                counted,
+                visit,
+            );
+        }
         match view.parts.len() {
             1 => tokens::<1>(std::array::from_fn(part), counted, visit),
             2 => tokens::<2>(std::array::from_fn(part), counted, visit),

@@ -69,7 +69,7 @@ pub fn weigh(features: [f32; 2], weights: Weights) -> f32 {
 ///
 /// It is plain arithmetic, so that it vectorises and gives the same bits on every processor.
 #[inline(always)]
-fn ln(x: f32) -> f32 {
+pub fn ln(x: f32) -> f32 {
     // Split x into 2ᵉ·m with m between √½ and √2. Then ln m = 2·atanh((m − 1)/(m + 1)).
     let bits = x.to_bits() as i32;
     let exponent = bits.wrapping_sub(std::f32::consts::FRAC_1_SQRT_2.to_bits() as i32) >> 23;

@@ -19,14 +19,16 @@ mod storage;
 pub mod table;
 pub mod views;
 pub mod vocabulary;
+mod words;
 
 use channels::Scale;
 use counting::{Counter, Counts};
 use evidence::Weights;
 use profiles::{Piece, Profiles};
-use views::{Channel, View};
+use views::{Channel, Kind, View};
 use vocabulary::Vocabulary;
 
+use crate::correspondence::Correspondence;
 use crate::error::{Result, ensure};
 use crate::events::{ColumnKind, Events};
 use crate::run::Run;
@@ -38,6 +40,8 @@ pub struct Model {
     pub columns: Vec<(String, ColumnKind)>,
     /// The name of the time column, if there is one.
     pub time: Option<String>,
+    /// How the right side's events are put into the left side's terms.
+    pub correspondence: Correspondence,
     pub views: Vec<View>,
     /// For each channel of ranks, its scale on the left and on the right side.
     pub scales: Vec<(Channel, [Scale; 2])>,
@@ -54,7 +58,8 @@ pub struct Model {
 impl Model {
     /// The counter of the left (0) or the right (1) side.
     pub fn counter(&self, side: usize) -> Counter<'_> {
-        Counter::new(&self.views, |channel| {
+        let correspondence = (side == 1).then_some(&self.correspondence);
+        Counter::new(&self.views, correspondence, |channel| {
             let found = self.scales.iter().find(|(its, _)| *its == channel);
             found.map(|(_, scales)| &scales[side])
         })
@@ -89,6 +94,31 @@ impl Model {
         Profiles::new(side, self.views.len(), pieces)
     }
 
+    /// The share of a column's symbols in `events` that the model knows, if it has a view of them.
+    pub fn familiarity(&self, events: &Events, side: usize, column: usize) -> Result<Option<f64>> {
+        const SEQUENCES: usize = 200;
+        self.check(events, side)?;
+        let is_plain = |view: &View| match view.parts[..] {
+            [part] => [Kind::Symbol, Kind::Word]
+                .map(|kind| kind.of(column))
+                .contains(&part.channel),
+            _ => false,
+        };
+        let Some(view) = self.views.iter().position(is_plain) else {
+            return Ok(None);
+        };
+        let (model, mut counts) = (self.only(&[view]), [0.0; 2]);
+        for sequence in 0..events.ids().min(SEQUENCES) {
+            model
+                .counter(side)
+                .trace(events, sequence, |_, _, token, share| {
+                    counts[usize::from(model.vocabularies[0].tokens.contains_key(&token))] += share
+                })?;
+        }
+        let all = counts[0] + counts[1];
+        Ok((all > 0.0).then(|| counts[1] / all))
+    }
+
     /// The model with only the views at these positions.
     pub fn only(&self, kept: &[usize]) -> Self {
         fn pick<T: Clone>(all: &[T], kept: &[usize]) -> Vec<T> {
@@ -102,6 +132,7 @@ impl Model {
         Self {
             columns: self.columns.clone(),
             time: self.time.clone(),
+            correspondence: self.correspondence.clone(),
             scales: self.scales.iter().filter(is_used).cloned().collect(),
             vocabularies: pick(&self.vocabularies, kept),
             weights: pick(&self.weights, kept),

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::counting::Counts;
-use super::vocabulary::{Vocabulary, root};
+use super::vocabulary::Vocabulary;
 use crate::error::{Error, Result, ensure, reserve};
 use crate::run::ranges;
 
@@ -154,7 +154,7 @@ impl Piece {
         values.clear();
         for (&token, &count) in tokens.iter().zip(counts) {
             let known = vocabulary.get(token);
-            let value = root(count, vocabulary.offset) * f64::from(known.weights[side]);
+            let value = vocabulary.damping.apply(count) * f64::from(known.weights[side]);
             values.push(value);
             square += value * value;
             with_means[0] += value * f64::from(known.means[0]);

@@ -1,16 +1,19 @@
 //! A model as a JSON header and binary parts, for its file and its pickle.
 //!
-//! Format 1: the header is [`Header`]. The parts are, for each scale in the header's order, its left
+//! The header is [`Header`]. The parts are, for each scale in the header's order, its left
 //! values, left ranks, right values and right ranks (`f64`); then for each view its rising tokens
 //! (`u32`) and for each of those its left and right weight and mean (`f32`). All are little-endian.
+//!
+//! Format 2 added the correspondence, views of words, filters and logs of counts. Format 1 is format 2 without them.
 
 use serde::{Deserialize, Serialize};
 
 use super::Model;
 use super::channels::Scale;
 use super::counting::MOST_PARTS;
-use super::views::{Channel, Kind, View};
+use super::views::{Channel, Kind, Part, View};
 use super::vocabulary::{Token, Vocabulary};
+use crate::correspondence::Correspondence;
 use crate::error::{Error, Result, ensure};
 use crate::events::ColumnKind;
 
@@ -23,6 +26,8 @@ const LARGEST: f64 = 1e12;
 struct Header {
     columns: Vec<(String, ColumnKind)>,
     time: Option<String>,
+    #[serde(default)]
+    correspondence: Correspondence,
     views: Vec<View>,
     scales: Vec<Channel>,
     /// For each view, the weight of a token that its vocabulary lacks.
@@ -40,6 +45,7 @@ impl Model {
         let header = Header {
             columns: self.columns.clone(),
             time: self.time.clone(),
+            correspondence: self.correspondence.clone(),
             views: self.views.clone(),
             scales: self.scales.iter().map(|(channel, _)| *channel).collect(),
             unseen: vocabularies().map(|each| each.unseen.into()).collect(),
@@ -81,7 +87,7 @@ impl Model {
         let scales = header.scales.iter().zip(of_scales.chunks(4)).map(sides);
         let vocabularies = (header.views.iter().zip(&header.unseen))
             .zip(of_views.chunks(2))
-            .map(|((view, &unseen), two)| vocabulary(view.offset, unseen as f32, two));
+            .map(|((view, &unseen), two)| vocabulary(view, unseen as f32, two));
         let narrowed = |two: &[f64; 2]| two.map(|weight| weight as f32);
         let model = Self {
             scales: scales.collect::<Result<_>>()?,
@@ -89,6 +95,7 @@ impl Model {
             weights: header.weights.iter().map(narrowed).collect(),
             columns: header.columns,
             time: header.time,
+            correspondence: header.correspondence,
             views: header.views,
             shares: header.shares,
             level: header.level,
@@ -98,6 +105,7 @@ impl Model {
         ensure(
             views > 0
                 && (model.time.is_some() || !model.columns.is_empty())
+                && model.correspondence.is_valid(model.columns.len())
                 && model.views.iter().all(|view| model.can_take(view))
                 && amounts.all(|amount| (0.0..LARGEST).contains(amount))
                 && model.level.abs() + model.optimism.abs() < LARGEST,
@@ -112,6 +120,7 @@ impl Model {
             let holds = column.map(|at| self.columns.get(at).map(|column| column.1));
             let fits = match kind {
                 Kind::Symbol => matches!(holds, Some(Some(ColumnKind::Symbol | ColumnKind::Whole))),
+                Kind::Word => holds == Some(Some(ColumnKind::Symbol)),
                 Kind::Number | Kind::Rank | Kind::OwnRank | Kind::Step => {
                     matches!(holds, Some(Some(ColumnKind::Number | ColumnKind::Whole)))
                 }
@@ -124,7 +133,17 @@ impl Model {
             fits && has_scale == matches!(kind, Kind::Rank | Kind::OwnRank)
         };
         let mut parts = view.parts.iter();
+        let are_words = |first: &Part| {
+            first.lag == 0
+                && view.parts[1..]
+                    .iter()
+                    .all(|&next| next == Part { lag: 1, ..*first })
+        };
         (1..=MOST_PARTS).contains(&view.parts.len())
+            && (!view.uses(Kind::Word) || view.parts.len() <= 2 && are_words(&view.parts[0]))
+            && view
+                .filter
+                .is_none_or(|filter| filter.column < self.columns.len())
             && parts.all(|part| part.width > 0.0 && can_read(part.channel))
     }
 }
@@ -151,7 +170,7 @@ fn scale(two: &[impl AsRef<[u8]>]) -> Result<Scale> {
     Ok(Scale { values, ranks })
 }
 
-fn vocabulary(offset: f64, unseen: f32, two: &[impl AsRef<[u8]>]) -> Result<Vocabulary> {
+fn vocabulary(view: &View, unseen: f32, two: &[impl AsRef<[u8]>]) -> Result<Vocabulary> {
     let tokens = numbers(&two[0], u32::from_le_bytes)?;
     let table = numbers(&two[1], f32::from_le_bytes)?;
     ensure(table.len() == 4 * tokens.len(), DAMAGED)?;
@@ -161,7 +180,7 @@ fn vocabulary(offset: f64, unseen: f32, two: &[impl AsRef<[u8]>]) -> Result<Voca
     };
     let rows = table.as_chunks().0.iter().map(token);
     Vocabulary::new(
-        offset,
+        view,
         unseen,
         &tokens.into_iter().zip(rows).collect::<Vec<_>>(),
     )

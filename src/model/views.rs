@@ -11,6 +11,8 @@ pub const ANSCOMBE: f64 = 3.0 / 8.0;
 pub enum Kind {
     /// The key of the column's symbol.
     Symbol,
+    /// Each word of the column's free text. A second part, with a lag, is the word before it there.
+    Word,
     /// The column's number.
     Number,
     /// The share of both sides' numbers that are lower.
@@ -65,6 +67,15 @@ pub struct Part {
     pub lag: u16,
 }
 
+/// The events whose value in a column is, or is not, a certain one. A missing value passes.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Filter {
+    pub column: usize,
+    /// The number, or the key of the symbol.
+    pub key: f64,
+    pub is_equal: bool,
+}
+
 /// A token is the combination of one cell from each part.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct View {
@@ -73,8 +84,14 @@ pub struct View {
     pub per_visit: bool,
     /// A token's count c becomes √(c + offset) − √offset.
     pub offset: f64,
+    /// Whether it becomes ln(1 + c) instead, under which a burst counts for less.
+    #[serde(default)]
+    pub is_log: bool,
     /// The power of its inverse document frequency that a token is weighted by.
     pub rarity: f64,
+    /// The events that count, unless all do.
+    #[serde(default)]
+    pub filter: Option<Filter>,
 }
 
 impl Kind {
@@ -115,13 +132,16 @@ impl View {
             parts: parts.to_vec(),
             per_visit: false,
             offset: ANSCOMBE,
+            is_log: false,
             rarity: 0.5,
+            filter: None,
         }
     }
 
     /// The distinct columns that it reads, in rising order. `None` stands for the time.
     pub fn columns(&self) -> Vec<Option<usize>> {
         let mut columns: Vec<_> = self.parts.iter().map(|part| part.channel.column).collect();
+        columns.extend(self.filter.map(|filter| Some(filter.column)));
         columns.sort_unstable();
         columns.dedup();
         columns

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::counting::Counts;
+use super::views::View;
 use crate::error::{Result, collected, ensure, ensure_room, filled, push, reserve};
 
 /// A side's mean vector is drawn towards that of both sides with the weight of so many sequences.
@@ -17,11 +18,17 @@ pub struct Token {
     pub means: [f32; 2],
 }
 
+/// What a count becomes, as its [`View`] says.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Damping {
+    offset: f64,
+    is_log: bool,
+}
+
 /// The tokens of one view that at least two sequences used when the model was fitted.
 #[derive(Debug, Clone, Default)]
 pub struct Vocabulary {
-    /// A count c becomes √(c + offset) − √offset. With 3/8 this is Anscombe's transform.
-    pub offset: f64,
+    pub damping: Damping,
     /// The weight of every other token.
     pub unseen: f32,
     pub tokens: Arc<FxHashMap<u32, Token>>,
@@ -39,11 +46,11 @@ pub struct Sharing {
 
 impl Vocabulary {
     /// A vocabulary of these tokens.
-    pub fn new(offset: f64, unseen: f32, tokens: &[(u32, Token)]) -> Result<Self> {
+    pub fn new(view: &View, unseen: f32, tokens: &[(u32, Token)]) -> Result<Self> {
         let weights = tokens.iter().flat_map(|(_, token)| token.weights);
         let mut means = tokens.iter().flat_map(|(_, token)| token.means);
         ensure(
-            (0.0..=1.0).contains(&offset)
+            (0.0..=1.0).contains(&view.offset)
                 && weights
                     .chain([unseen])
                     .all(|weight| (1e-9..1e9).contains(&weight))
@@ -57,7 +64,7 @@ impl Vocabulary {
         };
         ensure_room(3 * size_of_val(tokens))?;
         Ok(Self {
-            offset,
+            damping: Damping::of(view),
             unseen,
             tokens: Arc::new(tokens.iter().copied().collect()),
             products: [(0, 0), (1, 1), (0, 1)].map(product),
@@ -68,12 +75,7 @@ impl Vocabulary {
     ///
     /// A token weighs its inverse document frequency to the power `rarity`. It weighs less on a
     /// side that uses it more than the other does, since a partner is then unlikely to repeat it.
-    pub fn learn(
-        sides: [&[Counts]; 2],
-        view: usize,
-        offset: f64,
-        rarity: f64,
-    ) -> Result<(Self, Sharing)> {
+    pub fn learn(sides: [&[Counts]; 2], view: usize, rule: &View) -> Result<(Self, Sharing)> {
         let sequences = |side: usize| {
             let pieces = sides[side].iter();
             pieces.flat_map(move |piece| (0..piece.sequences()).map(move |at| piece.of(at, view)))
@@ -103,7 +105,7 @@ impl Vocabulary {
             }
         }
         let total = sizes[0] + sizes[1] + 1.0;
-        let rare = |users: f64| (1.0 + (total / users.max(1.0)).ln()).powf(rarity);
+        let rare = |users: f64| (1.0 + (total / users.max(1.0)).ln()).powf(rule.rarity);
         let unseen = rare(1.0);
         let weigh = |&(_, used, sequences): &(u32, [f64; 2], u32)| {
             // Adding 2 lets a token of two sequences weigh the same whichever sides those are on.
@@ -127,7 +129,7 @@ impl Vocabulary {
                 let own;
                 (own, rest) = rest.split_at(counts.len());
                 let value = |(&number, &count): (&u32, &f64)| {
-                    root(count, offset) * weights[number as usize][side]
+                    Damping::of(rule).apply(count) * weights[number as usize][side]
                 };
                 values.clear();
                 values.extend(own.iter().zip(counts).map(value));
@@ -159,7 +161,7 @@ impl Vocabulary {
             found: sum(&|[left, right]| left * right),
             expected: (within(0) * within(1)).sqrt(),
         };
-        Ok((Self::new(offset, unseen as f32, &tokens)?, sharing))
+        Ok((Self::new(rule, unseen as f32, &tokens)?, sharing))
     }
 
     /// The tokens in rising order.
@@ -180,8 +182,17 @@ impl Vocabulary {
     }
 }
 
-/// √(count + offset) − √offset, written so that small counts lose no digits.
-#[inline]
-pub fn root(count: f64, offset: f64) -> f64 {
-    count / ((count + offset).sqrt() + offset.sqrt())
+impl Damping {
+    fn of(&View { offset, is_log, .. }: &View) -> Self {
+        Self { offset, is_log }
+    }
+
+    /// ln(1 + count) or √(count + offset) − √offset, written so that small counts lose no digits.
+    #[inline]
+    pub fn apply(self, count: f64) -> f64 {
+        match self.is_log {
+            true => count.ln_1p(),
+            false => count / ((count + self.offset).sqrt() + self.offset.sqrt()),
+        }
+    }
 }

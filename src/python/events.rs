@@ -19,14 +19,17 @@ enum ValueArrays<'py> {
     Symbols(CodeArray<'py>, Array<'py, f64>, Option<Array<'py, f64>>),
 }
 
+type TextArrays<'py> = (Array<'py, u8>, Array<'py, i64>);
+
 /// Python's `CoreEvents`.
 #[derive(FromPyObject)]
 pub struct EventArrays<'py> {
     offsets: Array<'py, i64>,
-    columns: Vec<(String, ValueArrays<'py>)>,
+    columns: Vec<(String, ValueArrays<'py>, Option<TextArrays<'py>>)>,
     times: Option<(String, Array<'py, i64>, Option<Array<'py, i32>>)>,
     repeats: Option<Array<'py, i64>>,
     ordered: bool,
+    id_keys: Option<Array<'py, f64>>,
 }
 
 fn optional<'a, T: numpy::Element>(array: &'a Option<Array<T>>) -> PyResult<Option<&'a [T]>> {
@@ -56,14 +59,23 @@ impl EventArrays<'_> {
         let mut events = Events {
             repeats: optional(&self.repeats)?.map(Into::into),
             ordered: self.ordered,
+            id_keys: optional(&self.id_keys)?.unwrap_or_default().to_vec(),
             ..Events::default()
         };
         let bounds = self.offsets.as_slice()?.windows(2);
         events.sequences =
             crate::error::collected(bounds.map(|two| two[0] as usize..two[1] as usize))?;
-        for (name, arrays) in &self.columns {
+        for (name, arrays, texts) in &self.columns {
             let values = arrays.values()?;
-            events.columns.push(Column { name, values });
+            let texts = match texts {
+                Some((bytes, offsets)) => Some((bytes.as_slice()?, offsets.as_slice()?)),
+                None => None,
+            };
+            events.columns.push(Column {
+                name,
+                values,
+                texts,
+            });
         }
         if let Some((name, instants, utc_offsets)) = &self.times {
             events.times = Some(Times {

@@ -77,6 +77,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<control::Control>()?;
     module.add_class::<scorer::Scorer>()?;
     module.add_class::<engine::Engine>()?;
+    module.add_function(wrap_pyfunction!(model::column_distances, module)?)?;
     module.add_class::<model::Sample>()?;
     module.add_class::<model::Model>()?;
     module.add_class::<profiles::Profiles>()?;

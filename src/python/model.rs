@@ -13,6 +13,7 @@ use super::events::EventArrays;
 use super::profiles::Profiles;
 use super::tallies::{PackedArrays, packed_arrays};
 use crate::corpus::score::score_of;
+use crate::correspondence::columns;
 use crate::error::{Error, Result};
 use crate::events::Events;
 use crate::fit::{self, FitConfig};
@@ -24,6 +25,12 @@ use crate::trust::Problem;
 /// A configuration from the JSON of those of its fields that are not the default.
 pub fn configured<T: DeserializeOwned>(json: &str) -> Result<T> {
     serde_json::from_str(json).map_err(|cause| Error::input(format!("bad settings: {cause}")))
+}
+
+/// For each left column, how unlike its values those of each right column are.
+#[pyfunction]
+pub fn column_distances(left: EventArrays, right: EventArrays) -> PyResult<Vec<Vec<f64>>> {
+    Ok(columns::distances([&left.events()?, &right.events()?]))
 }
 
 /// The ids that a model is fitted on.
@@ -147,6 +154,16 @@ impl Model {
             Ok(packed)
         })?;
         Ok(packed_arrays(py, packed))
+    }
+
+    /// The share of a column's symbols that the model knows, if it has a view of them.
+    fn familiarity(
+        &self,
+        events: EventArrays,
+        side: usize,
+        column: usize,
+    ) -> PyResult<Option<f64>> {
+        Ok(self.0.familiarity(&events.events()?, side, column)?)
     }
 
     /// How many numbers a carry has.

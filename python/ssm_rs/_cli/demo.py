@@ -21,6 +21,7 @@ def command(folder: Path) -> None:
     """Write march.csv, june.csv and truth.csv to FOLDER (default: ssm-rs-demo), and link them.
 
     The files are two simulated months of card payments, between which every card got a new id.
+    migrated.csv is June with other column names, units, item codes and clock.
     left.csv and right.csv are logs of the same cards with the shop alone, for the named scores.
     Nothing is downloaded, and no file of yours is overwritten.
     """
@@ -28,6 +29,8 @@ def command(folder: Path) -> None:
     left, right, truth = (folder / f"{name}.csv" for name in ("march", "june", "truth"))
     links = match(left, right)
     outcome = summary(links)
+    migrated = match(left, folder / "migrated.csv")
+    facts = display.facts(summary(migrated).result, migrated.evaluate(truth))
     again = command_line("ssm-rs", "match", str(left), str(right), "--truth", str(truth))
     lines = [
         "Two simulated months of card payments. Every card has a new id in the second, and some",
@@ -38,7 +41,11 @@ def command(folder: Path) -> None:
         "",
         *aligned(display.rows(outcome.result, range(min(len(links), 5))), "  "),
         "",
-        "To repeat this, with a report to open in a browser:",
+        "migrated.csv is June from a new system, with other names, units, item codes and clock.",
+        "How it corresponds to March is worked out too:",
+        *aligned([fact for fact in facts if fact[0] in ("pairing", "truth")], "  "),
+        "",
+        "To repeat the first, with a report to open in a browser:",
         f"  {again} -o links.csv --report links.html",
         "",
         "To do the same on your own files, which have one row for each event:",

@@ -26,7 +26,7 @@ _FAVOURITES = 8  # items make up half of a person's purchases
 
 
 def demo_files() -> dict[str, bytes]:
-    """The contents of each file, the same on every call. truth.csv serves both pairs of logs."""
+    """The contents of each file, the same on every call. truth.csv serves every pair of logs."""
     rng = np.random.default_rng(0)
     people = _STAYERS + 2 * _PASSERS
     habits = _habits(rng, people)
@@ -46,6 +46,7 @@ def demo_files() -> dict[str, bytes]:
     march, june = _logs(rng, habits, visits / 3, [("03", cards, first), ("06", tokens, second)])
     columns = "time", "store", "item", "amount"
     tables |= {"march.csv": [("card", *columns), *march], "june.csv": [("token", *columns), *june]}
+    tables["migrated.csv"] = [("token", "cents", "sku", "shop", "paid_at"), *_migrated(rng, june)]
     return {
         name: "".join(f"{','.join(row)}\n" for row in rows).encode()
         for name, rows in tables.items()
@@ -89,6 +90,14 @@ def _logs(
             )
             for at in np.argsort(times, kind="stable")
         ]
+
+
+def _migrated(rng: np.random.Generator, log: list[tuple[str, ...]]) -> Iterator[tuple[str, ...]]:
+    """A log from a new system: in cents, with new item codes, and on a clock six hours ahead."""
+    codes = dict(zip(_ITEMS, rng.permutation(len(_ITEMS)), strict=True))
+    for token, time, store, item, amount in log:
+        later = str(np.datetime64(time) + np.timedelta64(6, "h")).replace("T", " ")
+        yield token, str(round(100 * float(amount))), f"sku-{codes[item]:03}", store, later
 
 
 def _habits(rng: np.random.Generator, people: int) -> Floats:

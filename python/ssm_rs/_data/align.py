@@ -21,7 +21,7 @@ from ssm_rs._data.database import (
     unread_database,
 )
 from ssm_rs._data.events import Events, Log
-from ssm_rs._data.pairing import paired, warn_of_swapped_columns
+from ssm_rs._data.pairing import Paired, paired, warn_of_swapped_columns
 from ssm_rs._data.ragged import gathered, unsigned_type
 from ssm_rs._data.spellings import warn_of_spellings
 from ssm_rs._data.symbols import number_objects, unite
@@ -41,17 +41,26 @@ class Sides:
     blocks: tuple[Integers, Integers] | None
 
     @cached_property
-    def events(self) -> tuple[Events, Events]:
-        """Both sides with their columns paired."""
+    def _paired_here(self) -> Paired[Events]:
         return paired(contents(self.left).events, contents(self.right).events)
 
+    @property
+    def events(self) -> tuple[Events, Events]:
+        """Both sides with their columns paired."""
+        return self._paired_here[:2]
+
     @cached_property
-    def logs(self) -> tuple[Log, Log]:
+    def paired(self) -> Paired[Any]:
         """As `events`, but those that a cluster's workers have read stay there."""
         left, right = log_of(self.left), log_of(self.right)
         if isinstance(left, Events) and isinstance(right, Events):
-            return self.events
+            return self._paired_here
         return paired(left, right)
+
+    @property
+    def logs(self) -> tuple[Log, Log]:
+        """The two sides of `paired`."""
+        return self.paired[:2]
 
     @property
     def ids(self) -> tuple[Sequence[Any], Sequence[Any]]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ssm_rs._data.arrays import Floats, Integers
 from ssm_rs._data.events import Column, Events, NumberColumn
-from ssm_rs._data.ragged import contiguous
+from ssm_rs._data.ragged import contiguous, offsets_of
 from ssm_rs._data.symbol_keys import symbol_keys
 
 
@@ -18,16 +18,17 @@ class CoreEvents:
     """The members of `EventArrays` in src/python/events.rs."""
 
     offsets: Integers
-    columns: list[tuple[str, Any]]
+    columns: list[tuple[str, Any, Any]]
     times: tuple[str, Integers, Any] | None
     repeats: Integers | None
     ordered: bool
+    id_keys: Floats | None = None
 
 
 def core_events(events: Events, keyed: set[int] | None = None) -> CoreEvents:
     """`events` for the core. If `keyed` is given, only those columns' symbols are hashed."""
     columns = [
-        (column.name, _values(column, keyed is None or at in keyed))
+        (column.name, _values(column, keyed is None or at in keyed), _texts(column))
         for at, column in enumerate(events.columns)
     ]
     repeats = None if events.repeats is None else events.repeats.astype(np.int64, copy=False)
@@ -50,6 +51,14 @@ def numbers_of(column: Column) -> Floats:
 def keys_of(symbols: list[Any]) -> Floats:
     """53 bits of each symbol's hash, which a float holds exactly."""
     return (symbol_keys(symbols) >> np.uint64(11)).astype(np.float64)
+
+
+def _texts(column: Column) -> Any:
+    if isinstance(column, NumberColumn) or not column.is_text:
+        return None
+    texts = [str(symbol).encode(errors="replace") for symbol in column.symbols]
+    sizes = np.fromiter(map(len, texts), np.int64, len(texts))
+    return np.frombuffer(b"".join(texts), np.uint8), offsets_of(sizes)
 
 
 def _values(column: Column, is_keyed: bool) -> Any:

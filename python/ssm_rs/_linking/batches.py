@@ -98,7 +98,7 @@ def batch_of(
     if not events.listed and all(column.name in places for column in events.columns):
         columns = sorted(events.columns, key=lambda column: places[column.name])
         events = replace(events, columns=tuple(columns))
-    return Batch(side, table, parameters.conformed(events), precedent)
+    return Batch(side, table, parameters.conformed(events, side), precedent)
 
 
 def _cells(column: Column) -> NDArray[Any]:

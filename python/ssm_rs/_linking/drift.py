@@ -59,6 +59,7 @@ def check_drift(
         ends = np.searchsorted(ranks, _TAILS) - [1, 0]
         low, high = values[ends.clip(0, len(values) - 1)]
         numbers = numbers_of(events.columns[channel.column])
+        numbers = parameters.counterparts[channel.column].converted(numbers) if side else numbers
         if (outside := np.mean((numbers < low) | (numbers > high))) > _OUTSIDE:
             causes[channel.column] = f"{outside:.0%} of {{}} lie outside {low:g} to {high:g}"
     if causes:

@@ -11,7 +11,7 @@ from ssm_rs._data.database import Database, outline
 from ssm_rs._results.evaluate import Evaluation
 from ssm_rs._results.record import LEAST_VALIDATED, Result, Review, Summary
 from ssm_rs._results.text import aligned, cell, chance_text, counted, visible
-from ssm_rs._scores.recipes import column_weights
+from ssm_rs._scores.recipes import as_model, column_weights
 from ssm_rs._scores.score import Score
 
 _PREVIEW = 10
@@ -89,7 +89,14 @@ def score_facts(score: Score) -> list[tuple[str, str]]:
     if len(shares) > _COLUMNS:
         shares[_COLUMNS:] = [f"{len(shares) - _COLUMNS:,} more"]
     size = counted(len(weights), "column")
-    return [("score", f"a model of {size}"), ("evidence", ", ".join(shares))]
+    lines = [("score", f"a model of {size}"), ("evidence", ", ".join(shares))]
+    model = as_model(score)
+    differing = [
+        f"{visible(pair.left, 40)} = {visible(pair.right, 40)} ({pair.how})"
+        for pair in (model.pairing if model else ())
+        if pair.differs
+    ]
+    return lines + [("pairing", ", ".join(differing))] * bool(differing)
 
 
 def _review_facts(review: Review) -> list[tuple[str, str]]:

@@ -23,7 +23,8 @@ class Automatic(Recipe):
 
     def model(self, sides: Sides, runner: Runner) -> Model:
         lengths = sides.left.lengths, sides.right.lengths
-        return model_of(fit_parameters(sides.logs, lengths, sides.blocks, self.known, runner))
+        fitted = fit_parameters(sides.logs, lengths, sides.blocks, self.known, runner, sides)
+        return model_of(fitted)
 
 
 class FromPaper(Recipe):
@@ -53,8 +54,9 @@ def expected_columns(score: object) -> dict[str, str]:
     if not isinstance(score, Model):
         return {}
     parameters = parameters_of(score)
-    time = {} if parameters.time is None else {parameters.time: "time"}
-    return {**dict(parameters.columns), **time}
+    times = {name: "time" for name in (parameters.right_time, parameters.time) if name is not None}
+    right = {name: parameters.wanted[at][1] for at, name in parameters.names(1).items()}
+    return {**right, **dict(parameters.wanted), **times}
 
 
 def column_weights(score: Score) -> dict[str, float] | None:

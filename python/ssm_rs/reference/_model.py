@@ -4,21 +4,28 @@ from __future__ import annotations
 
 import itertools
 import math
+import re
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ssm_rs._data.align import Sides
 from ssm_rs._data.arrays import Floats
+from ssm_rs._data.columns import as_symbols
 from ssm_rs._data.core_events import keys_of, numbers_of
-from ssm_rs._data.events import NO_TIME, Events, NumberColumn
-from ssm_rs._data.pairing import conformed
-from ssm_rs._scores.model.model import Model, parameters_of
+from ssm_rs._data.events import NO_TIME, Column, Events, NumberColumn
+from ssm_rs._scores.model.model import Model, conformed_events, parameters_of
 from ssm_rs._scores.model.parameters import Parameters
 from ssm_rs._scores.model.views import Channel, Part, View
 
 _WORD = 2**64
+
+# Characters that are words by themselves, and those beyond ASCII that part words.
+_ALONE = "\u0e00-\u0e7f\u3040-\u9fff\U0001f000-\U0010ffff"
+_PARTING = "\x80-\xbf\u2000-\u206f\u3000-\u303f\uff01-\uff0f"
+_WORDS = re.compile(f"[{_ALONE}]|(?:[a-zA-Z0-9']|[^\x00-\x7f{_PARTING}{_ALONE}])+")
 
 
 @dataclass(frozen=True)
@@ -37,8 +44,7 @@ class _Vectors:
 def model_scores(sides: Sides, model: Model) -> Floats:
     """The score of every pair. The core has single precision, and agrees to about 10⁻⁴."""
     parameters = parameters_of(model)
-    timed = parameters.time is not None
-    events = [conformed(side, parameters.columns, timed) for side in sides.events]
+    events = conformed_events(parameters, sides)
     evidence = np.zeros((len(events[0]), len(events[1])))
     for at, weights in enumerate(parameters.weights.astype(float)):
         overlap, closeness = _features(*_vectors(parameters, at, events))
@@ -71,8 +77,9 @@ def _vectors(parameters: Parameters, at: int, events: list[Events]) -> list[_Vec
     vectors = []
     for side, rows in enumerate(counted):
         counts = np.array([[row.get(token, 0) for token in tokens] for row in rows], float)
-        roots = (np.sqrt(counts + offset) - np.sqrt(offset)) * table[:, side]
-        units = roots / np.linalg.norm(roots, axis=1, keepdims=True).clip(1e-300)
+        damped = np.log1p(counts) if view.is_log else np.sqrt(counts + offset) - np.sqrt(offset)
+        weighted = damped * table[:, side]
+        units = weighted / np.linalg.norm(weighted, axis=1, keepdims=True).clip(1e-300)
         distinct = np.minimum(counts, 1).sum(axis=1)
         vectors.append(
             _Vectors(units, table[:, 2 + side].astype(float), distinct, counts.sum(axis=1))
@@ -81,12 +88,18 @@ def _vectors(parameters: Parameters, at: int, events: list[Events]) -> list[_Vec
 
 
 def _counts(parameters: Parameters, view: View, sequence: Events, side: int) -> dict[int, float]:
+    if view.uses("word"):
+        return _word_counts(view, sequence)
     numbers = [_channel(parameters, part.channel, sequence, side) for part in view.parts]
     times = _channel(parameters, Channel("instant"), sequence, side)
     counts: dict[int, float] = defaultdict(float)
     for event in range(max(part.lag for part in view.parts), sequence.rows):
         if view.per_visit and event and times[event] == times[event - 1]:
             continue
+        if view.filter:
+            key = _keys(sequence.columns[view.filter.column])[event]
+            if not np.isnan(key) and (key == view.filter.key) != view.filter.is_equal:
+                continue
         repeats = 1 if sequence.repeats is None else int(sequence.repeats[event])
         each = [_cells(p, own[event - p.lag]) for p, own in zip(view.parts, numbers, strict=True)]
         for cells in itertools.product(*each):
@@ -95,20 +108,46 @@ def _counts(parameters: Parameters, view: View, sequence: Events, side: int) -> 
     return counts
 
 
+def _word_counts(view: View, sequence: Events) -> dict[int, float]:
+    column = as_symbols(sequence.columns[view.parts[0].channel.column or 0])
+    counts: dict[int, float] = defaultdict(float)
+    for event, code in enumerate(column.codes.tolist()):
+        words = _WORDS.findall(str([*column.symbols, ""][code]))
+        keys = [_word_hash("".join(map(str.lower, word))) for word in words]
+        for at in range(len(view.parts) - 1, len(keys)):
+            token = _token([keys[at - part.lag] for part in view.parts])
+            counts[token] += 1 if sequence.repeats is None else int(sequence.repeats[event])
+    return counts
+
+
+def _keys(column: Column) -> Floats:
+    if isinstance(column, NumberColumn):
+        return column.values
+    return np.append(keys_of(column.symbols), np.nan)[column.codes]
+
+
+def _translated(keys: Floats, dictionary: dict[str, Any]) -> Floats:
+    entries = dict(dictionary["entries"])
+    return np.array([entries.get(k, k if dictionary["keeps_codes"] else -1 - k) for k in keys])
+
+
 def _channel(parameters: Parameters, channel: Channel, sequence: Events, side: int) -> Floats:
     if channel.kind == "place":
         return np.log2(np.arange(1, sequence.rows + 1))
     if channel.column is not None:
         column = sequence.columns[channel.column]
-        if channel.kind == "symbol" and not isinstance(column, NumberColumn):
-            return np.append(keys_of(column.symbols), np.nan)[column.codes]
-        values = numbers_of(column)
+        right = parameters.counterparts[channel.column]
+        if channel.kind == "symbol":
+            keys = _keys(column)
+            return _translated(keys, right.dictionary) if side and right.dictionary else keys
+        values = right.converted(numbers_of(column)) if side else numbers_of(column)
     elif (times := sequence.times) is None:
         return np.full(sequence.rows, np.nan)
     else:
         values = np.where(times.instants == NO_TIME, np.nan, times.instants / 1e6)
         if channel.kind == "clock" and times.utc_offsets is not None:
             values += times.utc_offsets
+        values -= side * {"clock": parameters.clock, "instant": parameters.lag}.get(channel.kind, 0)
     if channel in parameters.scales:
         ranks = np.interp(values, *parameters.scales[channel][side])
         return np.where(np.isnan(values), np.nan, ranks)
@@ -135,8 +174,19 @@ def _token(cells: list[int]) -> int:
     """The low 32 bits of the cells' hash by SplitMix64, and never 0."""
     x = 0
     for cell in cells:
-        x = ((x ^ cell) + 0x9E3779B97F4A7C15) % _WORD
-        x = (x ^ x >> 30) * 0xBF58476D1CE4E5B9 % _WORD
-        x = (x ^ x >> 27) * 0x94D049BB133111EB % _WORD
-        x ^= x >> 31
+        x = _mixed(((x ^ cell) + 0x9E3779B97F4A7C15) % _WORD)
     return max(x % 2**32, 1)
+
+
+def _word_hash(word: str) -> int:
+    """FNV-1a of the word's bytes, mixed."""
+    x = 0xCBF29CE484222325
+    for byte in word.encode():
+        x = (x ^ byte) * 0x100000001B3 % _WORD
+    return _mixed(x)
+
+
+def _mixed(x: int) -> int:
+    x = (x ^ x >> 30) * 0xBF58476D1CE4E5B9 % _WORD
+    x = (x ^ x >> 27) * 0x94D049BB133111EB % _WORD
+    return x ^ x >> 31

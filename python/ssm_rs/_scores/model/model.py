@@ -15,9 +15,13 @@ from ssm_rs._base.runner import Runner
 from ssm_rs._cluster.executor import ClusterProfiles
 from ssm_rs._data.align import Sides
 from ssm_rs._data.arrays import Integers
+from ssm_rs._data.database import Database, contents, log_of
+from ssm_rs._data.events import Events
+from ssm_rs._data.pairing import AnyLog, respelt
 from ssm_rs._data.symbols import shown
 from ssm_rs._scores.evidence import ColumnView, EvidenceTable
 from ssm_rs._scores.model import explaining
+from ssm_rs._scores.model.correspondence import ColumnPair, shifts_in_words
 from ssm_rs._scores.model.engine import (
     ModelEngine,
     cluster_engine,
@@ -56,8 +60,18 @@ class Model(Score):
         ranked = sorted(amounts.items(), key=lambda item: (-item[1], item[0]))
         return {name: amount / total if total else 1 / len(ranked) for name, amount in ranked}
 
+    @property
+    def pairing(self) -> list[ColumnPair]:
+        """Each pair of columns: its `left` and `right` name, and `how` the right one differs."""
+        own = self._parameters
+        columns = zip(own.wanted, own.counterparts, strict=True)
+        pairs = [ColumnPair(n, its.name, its.how(k)) for (n, k), its in columns if its.only is None]
+        if own.time is not None and own.right_time is not None:
+            pairs.append(ColumnPair(own.time, own.right_time, shifts_in_words(own.clock, own.lag)))
+        return pairs
+
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a file that `Model.load` opens. It replaces `path` in one step. No id is in it."""
+        """Write a file that `Model.load` opens. It replaces `path` in one step."""
         MODEL_FORMAT.write(path, self._parameters.header, *self._parameters.parts)
 
     @classmethod
@@ -102,6 +116,24 @@ def parameters_of(model: Model) -> Parameters:
     return model._parameters  # noqa: SLF001
 
 
+def conformed_events(parameters: Parameters, sides: Sides) -> list[Events]:
+    """Both sides' events with exactly the model's columns."""
+    return _conformed(parameters, sides, lambda side: contents(side).events, lambda: sides.events)
+
+
+def _conformed(
+    parameters: Parameters,
+    sides: Sides,
+    as_given: Callable[[Database], AnyLog],
+    as_paired: Callable[[], tuple[AnyLog, AnyLog]],
+) -> list[AnyLog]:
+    if parameters.names(0) == parameters.names(1):
+        return [parameters.conformed(log, side) for side, log in enumerate(as_paired())]
+    # The model knows which column is which, and a few rows could suggest otherwise.
+    left = parameters.conformed(as_given(sides.left), 0)
+    return [left, respelt(left, parameters.conformed(as_given(sides.right), 1))]
+
+
 class ModelComparison(Comparison):
     """A model applied to two databases. It explains pairs only where the runner has no client."""
 
@@ -112,14 +144,14 @@ class ModelComparison(Comparison):
         self.parameters, self._runner = parameters, runner
         self._engine_in: Callable[[Blocks, Runner], ModelEngine]
         if runner.client is None:
-            left, right = map(parameters.conformed, sides.events)
+            left, right = conformed_events(parameters, sides)
             self._events = left, right
             self._profiles = [
                 parameters.profiles(*each, runner) for each in ((left, 0), (right, 1))
             ]
             self._engine_in = partial(local_engine, parameters, self._profiles)
         else:
-            logs = list(map(parameters.conformed, sides.logs))
+            logs = _conformed(parameters, sides, log_of, lambda: sides.logs)
             self._engine_in = partial(
                 cluster_engine, ClusterProfiles(parameters.core, logs, runner)
             )

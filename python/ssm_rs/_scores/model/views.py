@@ -22,16 +22,26 @@ class Part:
 
 
 @dataclass(frozen=True)
+class Filter:
+    column: int
+    key: float
+    is_equal: bool
+
+
+@dataclass(frozen=True)
 class View:
     parts: tuple[Part, ...]
     per_visit: bool
     offset: float
+    is_log: bool
     rarity: float
+    filter: Filter | None
 
     @property
     def columns(self) -> set[int | None]:
         """The positions of the columns that it looks at. None stands for the time."""
-        return {part.channel.column for part in self.parts}
+        filtered = {self.filter.column} if self.filter else set()
+        return {part.channel.column for part in self.parts} | filtered
 
     def uses(self, *kinds: str) -> bool:
         return any(part.channel.kind in kinds for part in self.parts)
@@ -40,4 +50,6 @@ class View:
 def view_of(stored: dict[str, Any]) -> View:
     """The view that a model's header describes."""
     parts = (Part(**part | {"channel": Channel(**part["channel"])}) for part in stored["parts"])
-    return View(**stored | {"parts": tuple(parts)})
+    kept = stored["filter"] and Filter(**stored["filter"])
+    members: dict[str, Any] = stored | {"parts": tuple(parts), "filter": kept}
+    return View(**members)
