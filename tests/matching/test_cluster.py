@@ -5,6 +5,7 @@ import pickle
 import signal
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -32,6 +33,13 @@ def same(call, client, *sides, **options):
     found, expected = (call(*sides, client=where, **options) for where in (client, None))
     assert found.to_arrow() == expected.to_arrow()
     return found
+
+
+def test_a_cluster_converts_a_side_that_differs(client):
+    fixtures = Path(__file__).parents[1] / "model" / "fixtures"
+    sides = [fixtures / f"{side}-v2.csv" for side in ("left", "right")]
+    links = same(ssm.match, client, *sides, k="all", score=ssm.Model.load(fixtures / "v2.model"))
+    assert all(left == right for left, right in links)
 
 
 def crowded(size):

@@ -1,6 +1,7 @@
 """Sides with other names, units, clocks or codes, with free text, or with only a time in common."""
 
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
@@ -83,6 +84,13 @@ def test_a_migration_is_worked_out_and_shown(migration, tmp_path):
     assert "amount = cents (× 100)" in repr(links)
     links.report(tmp_path / "report.html")
     assert "amount = cents (× 100)" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_an_explanation_is_in_the_left_sides_terms(migration):
+    _, links = migration
+    explained = str(links.explain(*links.pairs[0]))
+    assert re.search(r"\bi\d+", explained)
+    assert not re.search(r"sku\d+ +[^(]", explained)
 
 
 def test_a_saved_model_a_pickle_and_a_linker_carry_a_migration(migration, tmp_path):
@@ -274,6 +282,7 @@ def test_free_text_is_compared_by_its_words():
     right = table(id=ids, note=[", ".join(line).lower() + "…" for line in picks[1]])
     links = ssm.match(left, right)
     assert (true(links), how(links.score)) == (40, {"note": "same words"})
+    assert re.search(r"w.ö.d +\d", str(links.explain(0, 0)))
     expected = reference.scores(left, right, score=links.score)
     np.testing.assert_allclose(ssm.scores(left, right, score=links.score), expected, rtol=2e-3)
 

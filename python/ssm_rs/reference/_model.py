@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import itertools
 import math
-import re
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -18,14 +16,9 @@ from ssm_rs._data.core_events import keys_of, numbers_of
 from ssm_rs._data.events import NO_TIME, Column, Events, NumberColumn
 from ssm_rs._scores.model.model import Model, conformed_events, parameters_of
 from ssm_rs._scores.model.parameters import Parameters
-from ssm_rs._scores.model.views import Channel, Part, View
+from ssm_rs._scores.model.views import Channel, Part, View, words_of
 
 _WORD = 2**64
-
-# Characters that are words by themselves, and those beyond ASCII that part words.
-_ALONE = "\u0e00-\u0e7f\u3040-\u9fff\U0001f000-\U0010ffff"
-_PARTING = "\x80-\xbf\u2000-\u206f\u3000-\u303f\uff01-\uff0f"
-_WORDS = re.compile(f"[{_ALONE}]|(?:[a-zA-Z0-9']|[^\x00-\x7f{_PARTING}{_ALONE}])+")
 
 
 @dataclass(frozen=True)
@@ -112,8 +105,7 @@ def _word_counts(view: View, sequence: Events) -> dict[int, float]:
     column = as_symbols(sequence.columns[view.parts[0].channel.column or 0])
     counts: dict[int, float] = defaultdict(float)
     for event, code in enumerate(column.codes.tolist()):
-        words = _WORDS.findall(str([*column.symbols, ""][code]))
-        keys = [_word_hash("".join(map(str.lower, word))) for word in words]
+        keys = list(map(_word_hash, words_of(str([*column.symbols, ""][code]))))
         for at in range(len(view.parts) - 1, len(keys)):
             token = _token([keys[at - part.lag] for part in view.parts])
             counts[token] += 1 if sequence.repeats is None else int(sequence.repeats[event])
@@ -126,11 +118,6 @@ def _keys(column: Column) -> Floats:
     return np.append(keys_of(column.symbols), np.nan)[column.codes]
 
 
-def _translated(keys: Floats, dictionary: dict[str, Any]) -> Floats:
-    entries = dict(dictionary["entries"])
-    return np.array([entries.get(k, k if dictionary["keeps_codes"] else -1 - k) for k in keys])
-
-
 def _channel(parameters: Parameters, channel: Channel, sequence: Events, side: int) -> Floats:
     if channel.kind == "place":
         return np.log2(np.arange(1, sequence.rows + 1))
@@ -138,8 +125,7 @@ def _channel(parameters: Parameters, channel: Channel, sequence: Events, side: i
         column = sequence.columns[channel.column]
         right = parameters.counterparts[channel.column]
         if channel.kind == "symbol":
-            keys = _keys(column)
-            return _translated(keys, right.dictionary) if side and right.dictionary else keys
+            return right.translated(_keys(column)) if side else _keys(column)
         values = right.converted(numbers_of(column)) if side else numbers_of(column)
     elif (times := sequence.times) is None:
         return np.full(sequence.rows, np.nan)

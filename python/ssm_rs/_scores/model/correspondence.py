@@ -43,6 +43,13 @@ class Counterpart:
         numbers = (numbers - self.unit["offset"]) / self.unit["factor"]
         return numbers if decimals is None else numbers.round(decimals)
 
+    def translated(self, keys: Floats) -> Floats:
+        """The keys of right symbols in the left side's codes."""
+        if self.dictionary is None:
+            return keys
+        entries, keeps_codes = dict(self.dictionary["entries"]), self.dictionary["keeps_codes"]
+        return np.array([entries.get(key, key if keeps_codes else -1 - key) for key in keys])
+
     def how(self, kind: str) -> str:
         """The difference in words, for a column of this kind."""
         if self.unit:

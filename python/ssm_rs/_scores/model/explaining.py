@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ssm_rs._data.arrays import Floats, Integers
+from ssm_rs._data.columns import as_numbers
+from ssm_rs._data.core_events import keys_of
 from ssm_rs._data.events import NO_TIME, Column, Events, NumberColumn, SymbolColumn
-from ssm_rs._data.symbols import unite
+from ssm_rs._data.ragged import offsets_of
+from ssm_rs._data.symbols import number_objects, unite
 from ssm_rs._scores.evidence import (
     ColumnView,
     EvidenceTable,
@@ -21,6 +24,7 @@ from ssm_rs._scores.evidence import (
 )
 from ssm_rs._scores.measurements import shares_by_range
 from ssm_rs._scores.model.parameters import Parameters
+from ssm_rs._scores.model.views import words_of
 
 _HOURS = [f"{hour:02}:00 to {hour:02}:59" for hour in range(24)]
 _WEEKDAYS = ["Thursday", "Friday", "Saturday", "Sunday", "Monday", "Tuesday", "Wednesday"]
@@ -55,6 +59,30 @@ class _Column:
             ]
             tables.append(np.array([row[: len(features)] for row in rows], float))
         return features, tables[0], tables[1]
+
+
+def in_left_terms(left: Events, right: Events, model: Parameters) -> tuple[Events, Events]:
+    """Both sides as the model compares them: in the left one's units, codes and clock."""
+    pairs = []
+    for ours, theirs, its in zip(left.columns, right.columns, model.counterparts, strict=True):
+        if its.unit:
+            ours, theirs = as_numbers(ours), as_numbers(theirs)
+            theirs = replace(theirs, values=its.converted(theirs.values))
+        elif its.dictionary and isinstance(ours, SymbolColumn) and isinstance(theirs, SymbolColumn):
+            known = dict(zip(keys_of(ours.symbols).tolist(), ours.symbols, strict=True))
+            keys = zip(
+                its.translated(keys_of(theirs.symbols)).tolist(), theirs.symbols, strict=True
+            )
+            codes, symbols = number_objects([known.get(k, f"{own} (right)") for k, own in keys])
+            theirs = SymbolColumn(ours.name, np.append(codes, len(symbols))[theirs.codes], symbols)
+        pairs.append((ours, theirs))
+    if times := right.times:
+        earlier = times.instants - round(model.clock * 10**6)
+        times = replace(times, instants=np.where(times.instants == NO_TIME, NO_TIME, earlier))
+    return (
+        replace(left, columns=tuple(pair[0] for pair in pairs)),
+        replace(right, columns=tuple(pair[1] for pair in pairs), times=times),
+    )
 
 
 def evidence(
@@ -111,6 +139,10 @@ def _columns(a: Events, b: Events) -> Iterator[_Column]:
         if isinstance(ours, NumberColumn) and isinstance(theirs, NumberColumn):
             yield _Column(ours.name, (_held(a, ours.values), _held(b, theirs.values)), None)
         elif isinstance(ours, SymbolColumn) and isinstance(theirs, SymbolColumn):
+            if ours.is_text:
+                (a_held, a_words), (b_held, b_words) = _words(a, ours), _words(b, theirs)
+                yield _Column(ours.name, (a_held, b_held), (a_words, b_words))
+                continue
             x, y = (np.where(c.codes < len(c.symbols), c.codes, np.nan) for c in (ours, theirs))
             yield _Column(ours.name, (_held(a, x), _held(b, y)), (ours.symbols, theirs.symbols))
     if a.times and b.times:
@@ -129,7 +161,7 @@ def _transitions(sides: tuple[Events, Events], ours: Column, theirs: Column) -> 
     """Each symbol with the one before it, or the size of each step between numbers."""
     held, symbols = [], []
     for events, column in zip(sides, (ours, theirs), strict=True):
-        if not events.ordered:
+        if not events.ordered or (isinstance(column, SymbolColumn) and column.is_text):
             return None
         if isinstance(column, NumberColumn):
             values = np.abs(np.diff(column.values, prepend=np.nan))
@@ -144,6 +176,16 @@ def _transitions(sides: tuple[Events, Events], ours: Column, theirs: Column) -> 
     if symbols:
         return _Column(ours.name, (held[0], held[1]), (symbols[0], symbols[1]))
     return _Column(f"step of {ours.name}", (held[0], held[1]), None)
+
+
+def _words(events: Events, column: SymbolColumn) -> tuple[list[_Held], list[Hashable]]:
+    """As `_held` for the words of free text, and the words that its codes stand for."""
+    texts = [*column.symbols, ""]
+    cells = [words_of(str(texts[code])) for code in column.codes.tolist()]
+    codes, words = number_objects([word for cell in cells for word in cell])
+    sizes = np.array(list(map(len, cells)), np.int64)
+    rows = np.arange(events.rows).repeat(sizes)
+    return _held(events.at(offsets_of(sizes)[events.offsets], rows), codes.astype(float)), words
 
 
 def _held(events: Events, values: Floats) -> list[_Held]:

@@ -162,6 +162,10 @@ class ModelComparison(Comparison):
     def candidate_recall(self) -> float | None:
         return self.engine.candidate_recall()
 
+    @cached_property
+    def _explained(self) -> tuple[Events, Events]:
+        return explaining.in_left_terms(*self._events, self.parameters)
+
     def distribute(self, runner: Runner) -> None:
         """With a client, it searches there from the start."""
 
@@ -180,7 +184,7 @@ class ModelComparison(Comparison):
         return list(map(parameters.by_column, (features * parameters.weights).sum(axis=2)))
 
     def evidence(self, left_rows: Integers, right_rows: Integers) -> EvidenceTable:
-        return explaining.evidence(self._events, left_rows, right_rows, self.parameters)
+        return explaining.evidence(self._explained, left_rows, right_rows, self.parameters)
 
     def views(self, left: int, right: int) -> list[ColumnView]:
-        return explaining.views(self._events, left, right)
+        return explaining.views(self._explained, left, right)

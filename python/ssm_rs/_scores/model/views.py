@@ -2,8 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import Any, Literal
+
+# Characters that are words by themselves, and those beyond ASCII that part words.
+_ALONE = "\u0e00-\u0e7f\u3040-\u9fff\U0001f000-\U0010ffff"
+_PARTING = "\x80-\xbf\u2000-\u206f\u3000-\u303f\uff01-\uff0f"
+_WORDS = re.compile(f"[{_ALONE}]|(?:[a-zA-Z0-9']|[^\x00-\x7f{_PARTING}{_ALONE}])+")
 
 
 @dataclass(frozen=True)
@@ -53,3 +59,8 @@ def view_of(stored: dict[str, Any]) -> View:
     kept = stored["filter"] and Filter(**stored["filter"])
     members: dict[str, Any] = stored | {"parts": tuple(parts), "filter": kept}
     return View(**members)
+
+
+def words_of(text: str) -> list[str]:
+    """The words of a cell of free text, as src/model/words.rs splits it."""
+    return ["".join(map(str.lower, word)) for word in _WORDS.findall(text)]
