@@ -143,7 +143,7 @@ class Elimination:
 
 
 def log_evidence(a: Floats, b: Floats, share: float, tolerance: float) -> float:
-    """The log of the e-process of `docs/sequential.md`, for counts `a` and `b`, and π = `share`."""
+    """The log of the e-process of `docs/paper.md`, for counts `a` and `b`, and π = `share`."""
     from scipy.special import betaln, logsumexp
 
     left, right, smaller = a.sum(), b.sum(), min(share, 1 - share)
