@@ -39,6 +39,12 @@ def best_time(call: Callable[[], T], repeats: int = 3) -> tuple[float, T]:
     return best, value
 
 
+def processor_time(call: Callable[[], T]) -> tuple[float, T]:
+    """The seconds of processor time that one call takes on all threads, and its value."""
+    start, value = time.process_time(), call()
+    return time.process_time() - start, value
+
+
 def duration(seconds: float) -> str:
     """Seconds in a readable unit, to three digits."""
     for unit, scale in (("µs", 1e-6), ("ms", 1e-3)):

@@ -8,6 +8,9 @@ pub enum Error {
     /// The data or an argument cannot be used. The message says why.
     #[error("{0}")]
     Input(String),
+    /// An allocation failed. The message says what to do.
+    #[error("{0}")]
+    OutOfMemory(String),
     /// The caller asked the run to stop.
     #[error("cancelled")]
     Cancelled,
@@ -88,7 +91,7 @@ fn has_room(bytes: usize) -> bool {
 }
 
 fn out_of_memory(bytes: usize) -> Error {
-    Error::input(format!(
+    Error::OutOfMemory(format!(
         "out of memory: could not allocate {} MB more. Take fewer sequences at a time, or raise \
          the memory limit",
         bytes.div_ceil(1 << 20)

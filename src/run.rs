@@ -7,7 +7,7 @@ use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
 use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, ensure_room};
 
 /// The processors that this process may use. Finding out reads files, so it is done once.
 pub static PROCESSORS: LazyLock<usize> =
@@ -120,6 +120,9 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// The stack that Rust gives a new thread.
+const STACK_BYTES: usize = 2 << 20;
+
 /// This process's pool of `threads` threads, started on first use.
 ///
 /// Call it where no other thread can fork meanwhile, as under Python's global lock.
@@ -135,6 +138,8 @@ pub fn pool(threads: usize) -> Result<Arc<ThreadPool>> {
         }
         _ => {}
     }
+    // The C library aborts if a new thread has room for its stack, and none for its own variables.
+    ensure_room(threads * STACK_BYTES)?;
     let pool = ThreadPoolBuilder::new()
         .num_threads(threads)
         .thread_name(|index| format!("ssm-rs-{index}"))

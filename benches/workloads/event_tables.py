@@ -4,7 +4,6 @@ A row has an id, a time stamp, a store, an item and an amount. Neither ids nor t
 """
 
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -13,7 +12,7 @@ import pyarrow as pa
 from pyarrow import parquet
 
 import ssm_rs as ssm
-from harness import Row, duration, peak_memory
+from harness import Row, duration, peak_memory, processor_time
 
 PART, PARTS, ROWS_PER_ID = 2_000_000, 21, 42
 MOST_BYTES = 2.5e9
@@ -33,13 +32,8 @@ def log(rows: int, ids: int, seed: int) -> pa.Table:
     )
 
 
-def processor_time(call: Callable[[], object]) -> float:
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        call()
-        times.append(time.process_time() - start)
-    return min(times)
+def least_time(call: Callable[[], object]) -> float:
+    return min(processor_time(call)[0] for _ in range(3))
 
 
 def both_sides(path: str) -> int:
@@ -50,8 +44,8 @@ def both_sides(path: str) -> int:
 def run() -> Iterator[Row]:
     frame = log(2 * PART, 2 * PART // ROWS_PER_ID, 0).to_pandas()
     assert ssm.Database.from_frame(frame).lengths.sum() == len(frame)
-    ours = processor_time(lambda: ssm.Database.from_frame(frame))
-    peer = processor_time(lambda: frame.sort_values(["id", "timestamp"]))
+    ours = least_time(lambda: ssm.Database.from_frame(frame))
+    peer = least_time(lambda: frame.sort_values(["id", "timestamp"]))
     yield Row(
         f"`from_frame`, {len(frame):,} rows, processor time",
         duration(ours),

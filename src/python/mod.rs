@@ -26,11 +26,13 @@ use pyo3::prelude::*;
 use crate::error::Error;
 
 pyo3::import_exception!(ssm_rs._base.errors, InputError);
+pyo3::import_exception!(ssm_rs._base.errors, OutOfMemoryError);
 
 impl From<Error> for PyErr {
     fn from(error: Error) -> Self {
         match error {
             Error::Input(message) => InputError::new_err(message),
+            Error::OutOfMemory(message) => OutOfMemoryError::new_err(message),
             Error::Cancelled => PyKeyboardInterrupt::new_err(()),
         }
     }

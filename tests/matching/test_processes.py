@@ -108,6 +108,33 @@ def test_one_thread_when_asked_and_none_for_an_import_or_a_small_call(way):
     assert run(script, **{way: "1"}).split() == ["0", "1"]
 
 
+@pytest.mark.parametrize("command", ["fit", "resolve"])
+def test_a_command_that_runs_out_of_address_space_has_the_status_1(command, tmp_path):
+    script = f"""
+        import resource, signal, pyarrow as pa
+        from ssm_rs._cli import main
+        os.chdir({str(tmp_path)!r})
+        for name in "ab":
+            ids = np.arange(8000).repeat(20)
+            log = pa.table({{"id": ids, "item": ids + random.integers(40, size=len(ids))}})
+            ssm.Database.from_frame(log, threads=1).save(f"{{name}}.parquet")
+        ssm.read("a.parquet")
+        arguments = "{command} a.parquet b.parquet -o out.csv --threads 2".split()
+        main.get_command(None, "{command}")
+        import ssm_rs._results.write
+        for megabytes in (3, 6, 10, 15, 21, 28):
+            if not os.fork():
+                signal.alarm(60)
+                used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+                resource.setrlimit(resource.RLIMIT_AS, (used + megabytes * 2**20,) * 2)
+                os._exit(main(arguments, standalone_mode=False) or 0)
+            print(os.waitstatus_to_exitcode(os.wait()[1]), file=open("statuses", "a"))
+    """
+    # Arenas that the parent's threads reserved would hide the limit.
+    run(script, MALLOC_ARENA_MAX="1")
+    assert {"1"} <= set((tmp_path / "statuses").read_text().split()) <= {"0", "1"}
+
+
 def test_importing_and_matching_load_nothing_heavy():
     script = """
         ssm.match(["ab", "cc"], ["ab"], k=1, score="js")

@@ -58,6 +58,10 @@ class NoRowsError(InputError):
     """A table has no row of data, which a caller that feeds a stream may accept."""
 
 
+class OutOfMemoryError(InputError):
+    """An allocation failed. A command then has the exit status 1, as after a `MemoryError`."""
+
+
 class MissingExtraError(InputError, ImportError):
     """An optional dependency is not installed."""
 

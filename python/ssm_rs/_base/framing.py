@@ -25,7 +25,7 @@ from typing import Any, BinaryIO
 
 from ssm_rs._base.atomic import atomic_write
 from ssm_rs._base.checks import checked_path
-from ssm_rs._base.errors import InputError
+from ssm_rs._base.errors import InputError, OutOfMemoryError
 from ssm_rs._base.limits import check_memory
 
 Path = str | os.PathLike[str]
@@ -98,6 +98,8 @@ class FileFormat:
         """Report a failure to rebuild an object from what `read` gave as damage to the file."""
         try:
             yield
+        except OutOfMemoryError:
+            raise
         except _MALFORMED as error:
             raise self.damaged(path) from error
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from ssm_rs._base.errors import InputError, MatchWarning
+from ssm_rs._base.errors import InputError, MatchWarning, OutOfMemoryError
 from ssm_rs._cli.terminal import escape_unencodable, say, show_warning
 from ssm_rs._core import __version__
 
@@ -67,7 +67,7 @@ class _Commands(click.Group):
                 return super().invoke(ctx)
             except InputError as error:
                 say(f"Error: {error}")
-                ctx.exit(2)
+                ctx.exit(1 if isinstance(error, OutOfMemoryError) else 2)
             except MemoryError:
                 say("Error: out of memory. Ask for fewer pairs, or split the work with --block.")
                 ctx.exit(1)

@@ -261,7 +261,7 @@ class Linker(Versioned):
         )
         state = old
         if rosters != old.rosters or verdicts is not old.verdicts or changes != Changes([], []):
-            cache = found.engine and found.engine.search.cache()
+            cache = found.engine.search.cache() if found.engine else None
             state = State(
                 old.parameters, old.fdr, old.exact, rosters, reported, verdicts, None, cache
             )

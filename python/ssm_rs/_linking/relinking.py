@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -36,16 +37,16 @@ class Outcome:
 
     def result(self, state: State) -> Result:
         pairs, review = self.pairs, None
-        estimates = {"probabilities": pairs.scores, "match_weights": pairs.scores}
+        estimates: dict[str, Any] = {"probabilities": pairs.scores, "match_weights": pairs.scores}
         if self.assessment:
             known = self.assessment.known
             estimates = self.assessment.estimates(pairs.left, pairs.right)
             if len(known.pairs[0]):
                 is_given = np.isin(pair_keys(pairs.left, pairs.right), pair_keys(*known.true))
                 review = Review(len(known.true[0]), len(known.false[0]), is_given)
-        ids, score = (roster.ids for roster in state.rosters), model_of(state.parameters)
+        (left, right), score = state.rosters, model_of(state.parameters)
         return Result(
-            *(*ids, pairs, score, "match", {"fdr": state.fdr}),
+            *(left.ids, right.ids, pairs, score, "match", {"fdr": state.fdr}),
             confidence=self.confidence,
             candidate_recall=self.engine.candidate_recall() if self.engine else None,
             review=review,
@@ -65,7 +66,7 @@ def relinked(
     blocks = block_codes(left.blocks, right.blocks)
     known = known_of(state.verdicts, (left, right), blocks)
     profiles = tuple(
-        step.profiles(parameters, side, before and before.profiles[side], runner)
+        step.profiles(parameters, side, before.profiles[side] if before else None, runner)
         for side, step in enumerate(steps)
     )
     # An index that holds the profiles of forgotten ids is not used again.

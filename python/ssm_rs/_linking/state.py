@@ -27,7 +27,6 @@ from typing import Any
 import numpy as np
 
 from ssm_rs import _core
-from ssm_rs._base.errors import InputError
 from ssm_rs._base.framing import FileFormat
 from ssm_rs._data.arrays import Integers
 from ssm_rs._data.id_pairs import IdPairs
@@ -149,7 +148,7 @@ def _roster(
         raise ValueError("the ids repeat, or do not fit their block keys")
     batches, latest = tuple(map(str, header["batches"])), _array(parts[1], "i8", size)
     if version > 1:
-        tallies, recent = _rows(*parts[3:5], "u1", size), _rows(*parts[7:9], "u4", size)
+        tallies, recent = _rows(parts[3:5], "u1", size), _rows(parts[7:9], "u4", size)
         first_batches = _within(_array(parts[5], "i8", size), 0, len(batches) + 1)
         history = History(batches, first_batches, latest, _array(parts[6], "i8", size), recent)
     else:
@@ -192,18 +191,15 @@ def _cache(parts: list[bytes], shape: tuple[int, int], places: int) -> _core.Cac
         )
         for at in range(2, len(parts), 3)
     ]
-    try:
-        return _core.Cache([side.astype(np.uint32) for side in groups], sets)
-    except InputError as error:
-        raise ValueError(str(error)) from None
+    return _core.Cache([side.astype(np.uint32) for side in groups], sets)
 
 
 def _converted(convert: Any, labels: list[Any]) -> list[Any]:
     return list(labels if set(map(type, labels)) <= {int, str} else map(convert, labels))
 
 
-def _rows(values: bytes, offsets: bytes, dtype: str, count: int) -> Rows:
-    rows = Rows(_array(values, dtype, -1), _array(offsets, "i8", count + 1))
+def _rows(parts: list[bytes], dtype: str, count: int) -> Rows:
+    rows = Rows(_array(parts[0], dtype, -1), _array(parts[1], "i8", count + 1))
     _within(np.diff(_within(rows.offsets, 0, len(rows.values) + 1)), 0, 2**62)
     return rows
 

@@ -143,7 +143,9 @@ impl NearPairs {
     fn sort_findings(&mut self, visit: &mut impl Visit) -> Result<()> {
         reserve(&mut self.near, self.findings.len())?;
         self.asleep.try_reserve(self.findings.len()).map_err(|_| {
-            Error::input("out of memory: too many pairs are close. Match fewer sequences at a time")
+            let message =
+                "out of memory: too many pairs are close. Match fewer sequences at a time";
+            Error::OutOfMemory(message.into())
         })?;
         for (pair, finding) in self.findings.drain(..) {
             match finding {

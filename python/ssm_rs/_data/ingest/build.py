@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ssm_rs import _core
-from ssm_rs._base.errors import InputError, warn
+from ssm_rs._base.errors import InputError, OutOfMemoryError, warn
 from ssm_rs._base.limits import MAX_OBSERVATIONS, check_limit, check_memory
 from ssm_rs._base.runner import Runner
 from ssm_rs._data.arrays import Integers, Kind
@@ -57,7 +57,7 @@ def build(table: Table, options: Options, kind: Kind | None, source: str) -> tup
         reading.gaps.report(source)
         contents = reading.finish()
     except MemoryError:
-        raise InputError(
+        raise OutOfMemoryError(
             "the table does not fit in memory. Split it, or read symbols with keep_order=False"
         ) from None
     return contents, scheme.summary(table, contents.events, contents.events.gaps())
