@@ -11,6 +11,7 @@ from linkage_cases import false_share, rows, shoppers, table, true
 
 import ssm_rs as ssm
 from ssm_rs import reference
+from ssm_rs._engine.settings import FIT
 
 FIXTURES = Path(__file__).parent / "fixtures"
 START, HOUR = np.datetime64("2024-01-01T00:00:00"), np.timedelta64(3600, "s")
@@ -316,3 +317,37 @@ def test_a_time_is_enough_in_common():
     expected = reference.scores(*sides, score=links.score)
     np.testing.assert_allclose(ssm.scores(*sides, score=links.score), expected, rtol=2e-3)
     assert len(ssm.match(*services(overlap=0), fdr=0.1)) <= 2
+
+
+def test_bursts_are_counted_by_their_log():
+    random = np.random.default_rng(0)
+    liked, visitors = random.integers(100, size=(100, 12)), np.arange(100).repeat(24)
+    sides = []
+    for _ in range(2):
+        sites = liked[visitors, random.integers(12, size=len(visitors))]
+        is_stray = random.random(len(sites)) < 0.25
+        sites = np.where(is_stray, random.integers(100, size=len(sites)), sites)
+        requests = np.where(random.random(len(sites)) < 0.1, 60, 1)
+        sides.append(table(id=visitors.repeat(requests), site=named("s", sites.repeat(requests))))
+    model = ssm.fit(*sides)
+    assert any(view.is_log for view in model._parameters.views)
+    expected = reference.scores(*sides, score=model)
+    np.testing.assert_allclose(ssm.scores(*sides, score=model), expected, rtol=2e-3)
+
+
+def test_a_few_fixes_find_the_trace_that_was_there_at_the_time(monkeypatch):
+    """All go round one circle, so only a place together with its time tells them apart."""
+    random = np.random.default_rng(0)
+    phases = random.permutation(150) / 150
+
+    def fixes(count):
+        ids = np.arange(150).repeat(count)
+        seconds = random.integers(4 * 3600, size=len(ids))
+        angle = 2 * np.pi * (phases[ids] + seconds / 20_000)
+        times = START + seconds.astype("timedelta64[s]")
+        return table(id=ids, time=times, lat=np.sin(angle), lon=np.cos(angle))
+
+    sides = fixes(3), fixes(200)
+    found = true(ssm.match(*sides, k="all"))
+    monkeypatch.setitem(FIT, "traces", [])
+    assert found > true(ssm.match(*sides, k="all")) + 10

@@ -40,8 +40,8 @@ class Counterpart:
         if self.unit is None:
             return numbers
         decimals: int | None = self.unit["decimals"]
-        numbers = (numbers - self.unit["offset"]) / self.unit["factor"]
-        return numbers if decimals is None else numbers.round(decimals)
+        exact: Floats = (numbers - self.unit["offset"]) / self.unit["factor"]
+        return exact if decimals is None else exact.round(decimals)
 
     def translated(self, keys: Floats) -> Floats:
         """The keys of right symbols in the left side's codes."""
