@@ -160,7 +160,8 @@ impl Trial<'_> {
                 .map(|(pair, all)| all - its.sum(graph.row(pair)));
             let labels = examples.labels(&Vec::from_iter(without), self, links.sides)?;
             let likely = || (0..labels.len()).filter(|&pair| labels[pair] > LIKELY);
-            if self.finding(&own, likely().map(|pair| graph.row(pair))) == Finding::Agrees {
+            let first = self.finding(&own, likely().map(|pair| graph.row(pair)));
+            if first == Finding::Agrees || first == Finding::Unclear && !self.is_suspect(column) {
                 continue;
             }
             // Many of those links may be false, so only trusted ones can speak against a column.

@@ -32,6 +32,8 @@ pub struct FitConfig {
     pub examples: Budget,
     /// As in [`crate::SearchConfig`], but lower, since a missed rival does a fit little harm.
     pub exact_pairs: usize,
+    /// For that reason too, an index makes only so many of its efforts.
+    pub efforts: usize,
     /// Long sequences never bring a sample below so many ids.
     pub least_ids: usize,
     /// A sequence is cut off at this multiple of the ninth decile of lengths, so that a bot counts
@@ -81,6 +83,11 @@ pub struct FitConfig {
     /// The ridge penalties that keep the weights near where they started: on halves, and on links.
     pub halves_ridge: f64,
     pub links_ridge: f64,
+    /// Halves then meet so many of their closest in the whole sample, with this penalty. That moves
+    /// the weights by the share 1 − (`halved` / the sample's size) to this power.
+    pub crowd_rivals: usize,
+    pub crowd_ridge: f64,
+    pub crowd_power: f64,
 
     /// A true pair is compared with so many of each end's closest: its hard negatives.
     pub hard_negatives: usize,
@@ -94,9 +101,10 @@ pub struct FitConfig {
     /// for so many rounds.
     pub searches: usize,
     pub rounds: usize,
-    /// Learning is scaled back until it lifts its own links by at most this much more than held-out
-    /// ones, in units of the tails' scale.
+    /// Learning is scaled back until it lifts its own links above held-out ones by at most this, in
+    /// units of the tails' scale, and by `gain_share` of what it has gained on the held-out ones.
     pub most_optimism: f64,
+    pub gain_share: f64,
 
     /// A mean is taken to differ from another if it is so many standard errors away.
     pub significant: f64,
@@ -134,7 +142,8 @@ impl Default for FitConfig {
             search: budget(16_000, 1_500_000),
             searched_pairs: 800,
             examples: budget(1500, 400_000),
-            exact_pairs: 1000,
+            exact_pairs: 1500,
+            efforts: 1,
             least_ids: 100,
             longest_factor: 20,
             most_rows: 3_000_000,
@@ -158,13 +167,17 @@ impl Default for FitConfig {
             halves_share: 0.6,
             halves_ridge: 100.0,
             links_ridge: 2.0,
+            crowd_rivals: 8,
+            crowd_ridge: 2.0,
+            crowd_power: 1.0,
             hard_negatives: 16,
             brought_rivals: 4,
             even_lead: 3.5,
             sharpness: 2.0,
             searches: 2,
             rounds: 3,
-            most_optimism: 0.2,
+            most_optimism: 0.07,
+            gain_share: 1.0,
             significant: 3.0,
             key_persistence: 0.8,
             suspect_persistence: 0.3,

@@ -131,4 +131,77 @@ impl Trial<'_> {
             optimism: 0.0,
         })
     }
+
+    /// Corrects `start` on halves whose rivals are the closest late parts of all these `events`,
+    /// as the `cheap` weights find them. Among few, a coarse column such as the home store suffices.
+    ///
+    /// Only an early part whose own late part is among those closest is learnt from. The choice then
+    /// depends on the features alone, and does not bias the softmax (McFadden, 1978). Rivals that
+    /// were chosen for beating the true pair would drive all weights to 0.
+    pub fn learn_in_a_crowd(
+        &self,
+        events: &Events,
+        side: usize,
+        start: &[f64],
+        cheap: &[f64],
+    ) -> Result<Option<Learnt>> {
+        let (config, run, [early, late]) = (self.config, self.run, split(events, self.config));
+        let judged = self.masked(cheap, |view| self.halves_judge(view));
+        if early.ids() <= config.halved || judged.iter().all(|&weight| weight == 0.0) {
+            return Ok(None);
+        }
+        let (model, early) = (
+            self.reduced(&judged, Vec::new()),
+            early.first(config.halved),
+        );
+        let profile = |part| model.profiles(part, side, run).map(Arc::new);
+        let found = search(
+            [profile(&early)?, profile(&late)?],
+            &model.weights,
+            None,
+            config,
+        )?;
+        let mut listed = lists(&found, config.crowd_rivals, run)?;
+        listed.retain(|list| list.side == 0 && list.pairs.contains(&[list.owner; 2]));
+        if listed.len() < config.least_sequences {
+            return Ok(None);
+        }
+        let graph = Graph::new(found.shape(), listed, [].into_iter(), |pairs| {
+            let mut rivals = Vec::from_iter(pairs.iter().map(|ends| ends[1]));
+            rivals.sort_unstable();
+            rivals.dedup();
+            let place =
+                |&[left, right]: &[u32; 2]| [left, rivals.partition_point(|&at| at < right) as u32];
+            let profile = |part| self.model.profiles(part, side, run);
+            self.features(
+                [&profile(&early)?, &profile(&late.take(&rivals))?],
+                &Vec::from_iter(pairs.iter().map(place)),
+            )
+        })?;
+        let labels: Vec<f64> = graph.pairs.iter().map(|[a, b]| f64::from(a == b)).collect();
+        let ridge = Ridge {
+            prior: start,
+            strength: config.crowd_ridge,
+        };
+        let mask = self.mask(|view| self.halves_judge(view));
+        let found = self.scaled(&fitted_weights(
+            &[(&graph, &labels)],
+            &mask,
+            &ridge,
+            start,
+            STEPS,
+            run,
+        )?)?;
+        // The closer the crowd is in size to the first halves, the less it has to add.
+        let share = 1.0 - (config.halved as f64 / late.ids() as f64).powf(config.crowd_power);
+        Ok(Some(Learnt {
+            weights: found
+                .iter()
+                .zip(start)
+                .map(|(to, from)| from + share * (to - from))
+                .collect(),
+            examples: Some((graph, labels)),
+            optimism: 0.0,
+        }))
+    }
 }

@@ -198,6 +198,11 @@ impl Found {
 }
 
 impl Examples {
+    /// Whether they are of the whole sample.
+    pub fn is_whole(&self) -> bool {
+        !self.asking.contains(&false)
+    }
+
     /// How far each pair with this `evidence` is taken for a link.
     pub fn labels(&self, evidence: &[f64], trial: &Trial, sides: &Sides) -> Result<Vec<f64>> {
         let leads = self.graph.leads(evidence);
@@ -211,8 +216,6 @@ impl Examples {
     }
 
     /// Weights under which the likely links stand out further. They are pulled towards `start`.
-    /// Only those of features that were `searched` on change: rivals that were found without a column
-    /// seldom agree in it, which would make it seem to suffice.
     ///
     /// Learning from one's own links confirms them, true or not. So the left ids are dealt to two
     /// `folds`, each of which chooses its links and learns from them alone. A fold's links lead
@@ -223,7 +226,6 @@ impl Examples {
         trial: &Trial,
         sides: &Sides,
         start: &[f64],
-        searched: &[bool],
         folds: &mut [Vec<f64>; 2],
     ) -> Result<Learnt> {
         let (config, run, graph) = (trial.config, trial.run, &self.graph);
@@ -243,11 +245,18 @@ impl Examples {
                 let mut labels = self.labels(&graph.evidence(&folds[fold], run)?, trial, sides)?;
                 (0..labels.len()).for_each(|pair| labels[pair] *= f64::from(in_fold(fold, pair)));
                 let labelled = [(graph, &labels[..])];
-                folds[fold] =
-                    fitted_weights(&labelled, searched, &ridge, &folds[fold], STEPS, run)?;
+                folds[fold] = fitted_weights(
+                    &labelled,
+                    &trial.mask(|_| true),
+                    &ridge,
+                    &folds[fold],
+                    STEPS,
+                    run,
+                )?;
             }
         }
         let ends = [trial.scaled(&folds[0])?, trial.scaled(&folds[1])?];
+        let before = graph.leads(&graph.evidence(start, run)?);
         for step in STEPS_BACK {
             let towards = |end: &Vec<f64>| {
                 Vec::from_iter(
@@ -264,17 +273,19 @@ impl Examples {
                 graph.leads(&graph.evidence(&first, run)?),
                 graph.leads(&graph.evidence(&second, run)?),
             ];
-            let highest = |fold: usize, judge: usize| {
+            let highest = |fold: usize, leads: &[f64]| {
                 let own = (0..graph.pairs.len()).filter(|&pair| in_fold(fold, pair));
-                let mut leads: Vec<f64> = own.map(|pair| leads[judge][pair]).collect();
+                let mut leads: Vec<f64> = own.map(|pair| leads[pair]).collect();
                 leads.sort_unstable_by(|a, b| b.total_cmp(a));
                 mean(leads.into_iter().take(links))
             };
             // The mean of the two sets of weights keeps half of this lift. But it counts twice when
             // a link is judged: above the strangers, and above the closest rival.
+            let held_out = mean((0..2).map(|fold| highest(fold, &leads[1 - fold])));
             let optimism =
-                mean((0..2).map(|fold| highest(fold, fold) - highest(fold, 1 - fold))).max(0.0);
-            if optimism <= config.most_optimism {
+                (mean((0..2).map(|fold| highest(fold, &leads[fold]))) - held_out).max(0.0);
+            let gain = (held_out - mean((0..2).map(|fold| highest(fold, &before)))).max(0.0);
+            if optimism <= config.most_optimism + config.gain_share * gain {
                 return Ok(Learnt {
                     weights,
                     examples: Some((self.graph, labels)),

@@ -138,36 +138,52 @@ fn learn_from_links(
 ) -> Result<Learnt> {
     let mut links = Links::new(sides, profiles);
     // The first search leaves out the suspect columns, so that its links can vouch for them.
-    let (mut examples, mut searched) = loop {
+    let unsuspected = loop {
         let weights = &halves.weights;
         let plain = trial.masked(weights, |view| trial.is_unsuspected(view));
-        let can_check = plain.iter().any(|&weight| weight > 0.0);
-        let plain = cheap(
-            trial,
-            &halves,
-            if can_check { &plain } else { weights },
-            true,
-        )?;
+        if plain.iter().all(|&weight| weight == 0.0) {
+            break None;
+        }
+        let is_whole = plain == trial.masked(weights, |_| true);
+        let plain = cheap(trial, &halves, &plain, true)?;
         let found = links.search(trial, &plain)?;
         let examples = links.examples(trial, &found)?;
-        if !(can_check
-            && trial.drop_unsupported(&halves.weights, &mut links, (&found, &examples), &plain)?)
-        {
-            break (
-                examples,
-                trial.mask(|view| !can_check || trial.is_unsuspected(view)),
-            );
+        if !trial.drop_unsupported(weights, &mut links, (&found, &examples), &plain)? {
+            break is_whole.then_some(examples);
         }
         halves = trial.learn_from_halves(tried)?;
     };
+    let larger = usize::from(sides.blocks[1].len() > sides.blocks[0].len());
+    let crowd = sides.events[larger].first(sides.blocks[larger].len());
     let start = trial.scaled(&halves.weights)?;
+    let crowded = trial.learn_in_a_crowd(
+        &crowd,
+        larger,
+        &start,
+        &cheap(trial, &halves, &start, true)?,
+    )?;
+    let mut ready = unsuspected.filter(|examples| crowded.is_none() || examples.is_whole());
+    let mut learnt = crowded.unwrap_or(halves);
+    let start = trial.scaled(&learnt.weights)?;
     let mut folds = [start.clone(), start.clone()];
-    for _ in 1..trial.config.searches {
-        let learnt = examples.learn(trial, sides, &start, &searched, &mut folds)?;
-        let found = links.search(trial, &cheap(trial, &learnt, &learnt.weights, false)?)?;
-        (examples, searched) = (links.examples(trial, &found)?, trial.mask(|_| true));
+    for turn in 0..trial.config.searches {
+        // Rivals that were found without a column seldom agree in it, which would make it seem to
+        // suffice. So the first search serves here only if it left out none.
+        let examples = match ready.take() {
+            Some(examples) => examples,
+            None => {
+                let weights = cheap(trial, &learnt, &trial.scaled(&learnt.weights)?, turn == 0)?;
+                links.examples(trial, &links.search(trial, &weights)?)?
+            }
+        };
+        let is_whole = examples.is_whole();
+        learnt = examples.learn(trial, sides, &start, &mut folds)?;
+        // Links that were picked from many would be picked again, only more narrowly.
+        if !is_whole {
+            break;
+        }
     }
-    examples.learn(trial, sides, &start, &searched, &mut folds)
+    Ok(learnt)
 }
 
 /// The pruned model, scaled so that the tails of strangers' evidence have the scale 1.

@@ -268,11 +268,12 @@ pub fn search(
     blocks: Option<Blocks>,
     config: &FitConfig,
 ) -> Result<Search> {
-    let config = SearchConfig {
+    let mut searching = SearchConfig {
         exact_pairs: config.exact_pairs,
         ..SearchConfig::default()
     };
-    Search::local(Arc::new(config.corpora(profiles, weights, blocks)?))
+    searching.efforts.truncate(config.efforts);
+    Search::local(Arc::new(searching.corpora(profiles, weights, blocks)?))
 }
 
 /// Every sequence's list of its `top` closest in `search`.
