@@ -67,7 +67,7 @@ impl Default for SearchConfig {
                 effort(1200, 4000, 16),
                 effort(4000, 12_000, 100),
             ],
-            enough_recall: 0.9,
+            enough_recall: 0.8,
             clear_lead: 2.0,
             checked: 128,
         }

@@ -83,6 +83,8 @@ pub struct FitConfig {
     /// The ridge penalties that keep the weights near where they started: on halves, and on links.
     pub halves_ridge: f64,
     pub links_ridge: f64,
+    /// That on links which were picked from a larger sample. They are few, and the start is better.
+    pub picked_ridge: f64,
     /// Halves then meet so many of their closest in the whole sample, with this penalty. That moves
     /// the weights by the share 1 − (`halved` / the sample's size) to this power.
     pub crowd_rivals: usize,
@@ -137,12 +139,12 @@ impl Default for FitConfig {
         let budget = |ids, rows| Budget { ids, rows };
         Self {
             seed: 0,
-            trial: budget(1000, 400_000),
+            trial: budget(700, 400_000),
             vocabulary: budget(8192, 2_000_000),
             search: budget(16_000, 1_500_000),
             searched_pairs: 800,
             examples: budget(1500, 400_000),
-            exact_pairs: 1500,
+            exact_pairs: 800,
             efforts: 1,
             least_ids: 100,
             longest_factor: 20,
@@ -167,6 +169,7 @@ impl Default for FitConfig {
             halves_share: 0.6,
             halves_ridge: 100.0,
             links_ridge: 2.0,
+            picked_ridge: 10.0,
             crowd_rivals: 8,
             crowd_ridge: 2.0,
             crowd_power: 1.0,

@@ -233,7 +233,11 @@ impl Examples {
         let in_fold = |fold: usize, pair: usize| graph.pairs[pair][0] as usize % 2 == fold;
         let ridge = Ridge {
             prior: start,
-            strength: config.links_ridge,
+            strength: if self.is_whole() {
+                config.links_ridge
+            } else {
+                config.picked_ridge
+            },
         };
         let is_ample = graph
             .shape
@@ -241,15 +245,15 @@ impl Examples {
             .all(|&size| size >= config.least_sequences);
         let learns = is_ample || sides.known.iter().any(|its| its.1);
         for _ in (0..config.rounds).filter(|_| learns) {
-            for fold in 0..2 {
-                let mut labels = self.labels(&graph.evidence(&folds[fold], run)?, trial, sides)?;
+            for (fold, weights) in folds.iter_mut().enumerate() {
+                let mut labels = self.labels(&graph.evidence(weights, run)?, trial, sides)?;
                 (0..labels.len()).for_each(|pair| labels[pair] *= f64::from(in_fold(fold, pair)));
                 let labelled = [(graph, &labels[..])];
-                folds[fold] = fitted_weights(
+                *weights = fitted_weights(
                     &labelled,
                     &trial.mask(|_| true),
                     &ridge,
-                    &folds[fold],
+                    weights,
                     STEPS,
                     run,
                 )?;

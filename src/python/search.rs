@@ -254,33 +254,6 @@ impl Search {
         self.search.indexed.clone()
     }
 
-    fn across<'py>(
-        &self,
-        py: Python<'py>,
-        top: usize,
-        control: &Control,
-    ) -> PyResult<[ListArrays<'py>; 2]> {
-        let [left, right] = self.run(py, control, |run| self.neighbourhood().across(top, run))?;
-        Ok([list_arrays(py, &left)?, list_arrays(py, &right)?])
-    }
-
-    fn within<'py>(
-        &self,
-        py: Python<'py>,
-        side: bool,
-        rows: Array<u32>,
-        top: usize,
-        control: &Control,
-    ) -> PyResult<ListArrays<'py>> {
-        let (side, rows) = (side.into(), rows.as_slice()?);
-        list_arrays(
-            py,
-            &self.run(py, control, |run| {
-                self.neighbourhood().within(side, rows, top, run)
-            })?,
-        )
-    }
-
     fn candidate_recall(&self, py: Python<'_>, control: &Control) -> PyResult<Option<f64>> {
         if !self.search.is_approximate() {
             return Ok(None);

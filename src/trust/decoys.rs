@@ -59,13 +59,15 @@ impl Decoys {
                 .next()
                 .is_some_and(|first| evidence.nth(config.top - 2) == Some(first))
         };
+        // A copy is closest to its copies, whether or not the sides differ.
+        let distinct = collected(rows.iter().copied().filter(|&row| !is_tied(row as usize)))?;
         Ok(Self {
             side,
-            tied_rows: rows.iter().filter(|&&row| is_tied(row as usize)).count(),
+            tied_rows: rows.len() - distinct.len(),
             pairs: collected(pairs.iter().map(|pair| (*pair, judged.strength(pair))))?,
             drift: across[side]
                 .as_ref()
-                .map_or(0.0, |across| drift(&tails, across, &rows, config)),
+                .map_or(0.0, |across| drift(&tails, across, &distinct, config)),
             rows,
         })
     }

@@ -43,7 +43,7 @@ impl Tails {
     ) -> Result<Self> {
         let ranks = config.skipped + 1..=config.top;
         let log_ranks = Vec::from_iter(ranks.clone().map(|rank| (rank as f64 - 0.5).ln()));
-        let mut all_spans = 0.0;
+        let mut all_spans = 0.0_f64;
         let mut sums = collected((0..lists.neighbours.len() / lists.top).map(|owner| {
             let (mut count, mut level, mut log_rank, mut gaps) = (0.0, 0.0, 0.0, 0.0);
             let (strangers, mut above) = (lists.of(owner).skip(config.skipped), None);
@@ -54,7 +54,8 @@ impl Tails {
                 above = Some(evidence);
             }
             let spans = f64::max(count - 1.0, 0.0);
-            all_spans += spans;
+            // A list of copies shows no tail.
+            all_spans += if gaps > 0.0 { spans } else { 0.0 };
             let standing = (rivals(owner) as f64).ln() - log_rank / count;
             (level / count, standing, gaps, spans)
         }))?;

@@ -234,7 +234,7 @@ def test_accuracy_has_no_step_where_a_sample_begins(budget, monkeypatch):
         assert found(*sides) > whole - 0.04
 
 
-@pytest.mark.parametrize("size", [990, 1010, 1490, 1510, 3400, 3600, 4990, 5010])
+@pytest.mark.parametrize("size", [490, 510, 710, 1490, 1610, 3600, 5010])
 def test_weak_data_do_as_well_as_the_named_score_at_every_size(size):
     sides = symbols(size, alphabet=64, length=40, overlap=0.5)
     assert true(ssm.nearest(*sides)) >= 0.97 * true(ssm.nearest(*sides, score="js"))

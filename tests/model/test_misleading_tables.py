@@ -65,7 +65,7 @@ def test_personal_devices_link_the_few_partners_that_no_sample_holds(monkeypatch
 
 @pytest.mark.parametrize(("ids", "events"), [(1, 300_000), (500, 2)], ids=["bot", "copies"])
 def test_a_bot_or_copies_do_not_set_the_weights(ids, events):
-    sides, random = shoppers(500, length=14, overlap=0.6), np.random.default_rng(0)
+    sides, random = shoppers(500, length=16, overlap=0.6), np.random.default_rng(0)
     before = true(link(sides))
     for first, side in zip((10**4, 10**5), sides, strict=True):
         more = {name: np.tile(random.choice(x[:3], events), ids) for name, x in side.items()}

@@ -66,7 +66,7 @@ class Exposure(Band):
     by_length: tuple[Band, ...]
     skipped: int
     matches: Matches
-    split: str = "each id at its middle row"  # The defaults also serve release 0.1.0.
+    split: str = "each sequence at its middle row"  # The defaults also serve release 0.1.0.
     cautions: tuple[str, ...] = ()
     unicity: dict[int, float] = field(default_factory=dict, kw_only=True)
     _details: Details = field(default_factory=Details, kw_only=True)

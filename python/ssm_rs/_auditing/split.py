@@ -80,7 +80,7 @@ def _split_in_halves(whole: Contents, *, joined: bool) -> Split:
     earlier, later = _shuffled(whole, whole, usable)
     earlier = earlier.between(0 * usable, earlier.lengths // 2)
     later = later.between(later.lengths // 2, later.lengths)
-    description = "each id at its middle row"
+    description = "each sequence at its middle row"
     return Split(database_of(earlier), database_of(later), description, cautions=cautions)
 
 

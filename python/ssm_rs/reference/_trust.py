@@ -35,7 +35,9 @@ class _Lists:
         gaps = -np.diff(strangers) @ ranks[:-1]
         some = np.sort(gaps[gaps > 0])
         most = OUTLYING_SCALE * some[len(some) * 19 // 20] if len(some) else 0
-        self.pooled = max(gaps.clip(max=most).mean() / (len(ranks) - 1), LEAST_SCALE)
+        self.pooled = max(
+            gaps.clip(max=most).sum() / max(len(some) * (len(ranks) - 1), 1), LEAST_SCALE
+        )
         self.scale = (gaps + SCALE_PRIOR * self.pooled) / (len(ranks) - 1 + SCALE_PRIOR)
 
 
@@ -83,7 +85,9 @@ def link_probabilities(
         own = _Lists(evidence)
         own.scale *= min(theirs.pooled / own.pooled, 1) ** (NOISY_IDS / (NOISY_IDS + len(square)))
         decoys.append(_Pairs(evidence, own, own, np.maximum(own.places, own.places.T) < MUTUAL))
-        leads = np.sort((own.level - theirs.level) / theirs.pooled + theirs.at_level - own.at_level)
+        leads = (own.level - theirs.level) / theirs.pooled + theirs.at_level - own.at_level
+        distinct = own.best[:, 0] > own.best[:, -1]
+        leads = np.sort(leads[distinct]) if distinct.any() else np.zeros(1)
         drifts.append(max(abs(leads[len(leads) // 2]) - leads.std() * (TOP / len(leads)) ** 0.5, 0))
     drift = max((drifts[0] * drifts[1]) ** 0.5 - HARMLESS_DRIFT, 0)
     for each in lists:

@@ -3,7 +3,7 @@
 //! Every pair starts *open*. At each look, a pair is *struck out* if there is enough evidence that
 //! its two distributions differ, and *accepted* if it is the only way left to make k one-to-one
 //! pairs, or if there is enough evidence that its distributions are closer than different sources
-//! can be. The test stops when no pair is open. `docs/sequential.md` has the proof of its error.
+//! can be. The test stops when no pair is open. `docs/paper.md` has the proof of its error.
 
 mod criteria;
 mod irregularity;
