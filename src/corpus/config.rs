@@ -9,7 +9,8 @@ pub struct Effort {
     /// are common.
     pub postings: usize,
     pub members: usize,
-    /// So many candidates beyond the length of a list are scored, since their order is estimated.
+    /// So many candidates beyond the length of a list are scored, since their order is estimated
+    /// and one may be the sequence itself.
     pub spare: usize,
 }
 

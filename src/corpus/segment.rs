@@ -131,9 +131,7 @@ impl Segment {
                 scored.extend([GONE].into_iter().chain(pairing.is_within().then_some(row)));
                 for effort in &config.efforts {
                     let first = scored.len();
-                    // Within a side, the row itself takes one place.
-                    let wanted = top + effort.spare + usize::from(pairing.is_within());
-                    for member in search.candidates(effort, wanted) {
+                    for member in search.candidates(effort, top + effort.spare) {
                         let column = self.positions[member as usize];
                         if !scored.contains(&column) {
                             scored.push(column);

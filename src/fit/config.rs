@@ -107,6 +107,9 @@ pub struct FitConfig {
     /// units of the tails' scale, and by `gain_share` of what it has gained on the held-out ones.
     pub most_optimism: f64,
     pub gain_share: f64,
+    /// Doubtful links gain more from being learnt on than the mean link. This multiple of the mean
+    /// lift is taken off when links are judged, which held the level on 120 simulated columns.
+    pub marginal_optimism: f64,
 
     /// A mean is taken to differ from another if it is so many standard errors away.
     pub significant: f64,
@@ -181,6 +184,7 @@ impl Default for FitConfig {
             rounds: 3,
             most_optimism: 0.07,
             gain_share: 1.0,
+            marginal_optimism: 3.0,
             significant: 3.0,
             key_persistence: 0.8,
             suspect_persistence: 0.3,

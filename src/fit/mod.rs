@@ -229,7 +229,7 @@ fn finish(trial: &Trial, learnt: Learnt, population: [usize; 2]) -> Result<Model
     let weights: Vec<f64> = weights.iter().map(|weight| weight / scale).collect();
     Ok(Model {
         level,
-        optimism: learnt.optimism,
+        optimism: learnt.optimism * trial.config.marginal_optimism,
         ..trial.reduced(
             &weights,
             shares.chunks(2).map(|two| two[0] + two[1]).collect(),

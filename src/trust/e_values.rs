@@ -148,6 +148,7 @@ mod tests {
         ranking.e_values(&beliefs, 0.5, &config, &mut found);
         // Each decoy counts 2 × ½, and the other candidate its chance of having an end taken.
         assert_eq!(found[1..], [26.25, 25.75]);
-        assert!(0.0 < found[0] && found[0] < 0.01);
+        // The tail holds 21 decoys, 210 above its edge in all, and the candidate is 91 above it.
+        assert!((found[0] - 21.5 * (1.0_f64 + 91.0 / 109.0).powf(-12.5)).abs() < 1e-12);
     }
 }

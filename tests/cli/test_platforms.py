@@ -15,6 +15,7 @@ import pytest
 import ssm_rs as ssm
 from ssm_rs._base import locks
 from ssm_rs._cli import main, terminal
+from ssm_rs._data.options import Options
 from ssm_rs._data.tables import files
 
 
@@ -98,5 +99,5 @@ def test_macos_reads_a_redirected_file_from_its_first_row(folder, monkeypatch):
         monkeypatch.setattr(os.path, "realpath", os.path.abspath)
         monkeypatch.setattr(files, "sys", SimpleNamespace(platform="darwin"))
         monkeypatch.setattr(files, "open", open_shared, raising=False)
-        with files.rereadable(name) as path, open_shared(path, "rb") as opened:
+        with files.rereadable(name, Options()) as path, open_shared(path, "rb") as opened:
             assert opened.read() == (folder / "a.csv").read_bytes()

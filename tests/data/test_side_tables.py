@@ -142,4 +142,5 @@ def test_entities_keep_their_numbers_through_a_file_of_float_ids(tmp_path, first
     before = ssm.resolve(tables)
     before.write(tmp_path / "entities.csv")
     assert "e+" not in (tmp_path / "entities.csv").read_text()
-    assert ssm.resolve(tables, previous=tmp_path / "entities.csv").to_arrow() == before.to_arrow()
+    after = ssm.resolve(tables, previous=tmp_path / "entities.csv").to_arrow()
+    assert after.drop_columns("last_entity") == before.to_arrow()

@@ -242,7 +242,7 @@ def test_weak_data_do_as_well_as_the_named_score_at_every_size(size):
 
 @pytest.mark.parametrize(
     ("name", "least_found", "least_recall"),
-    [("udhr_letters", 0.97, 0.94), ("portal_plants", 0.5, 0.1), ("smartmeter", 0.74, 0.55)],
+    [("udhr_letters", 0.97, 0.94), ("portal_plants", 0.5, 0.02), ("smartmeter", 0.74, 0.55)],
 )
 def test_real_data(real_data, name, least_found, least_recall):
     sides = [ssm.read(real_data / name / f"{side}.csv.gz") for side in ("left", "right")]

@@ -4,7 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from linkage_cases import false_share, rows, shoppers, table, true
+from linkage_cases import rows, shoppers, table, true
 
 import ssm_rs as ssm
 from ssm_rs._engine.settings import FIT
@@ -85,9 +85,8 @@ def devices(seed, overlap):
 
 
 def test_many_columns_do_not_flatter_the_links_that_they_were_learnt_on():
-    found = [ssm.match(*devices(seed, 0.5), fdr=0.1) for seed in range(3)]
-    assert sum(map(true, found)) > 30
-    assert np.mean(list(map(false_share, found))) <= 0.1
+    found = [ssm.match(*devices(seed, 0.5), fdr=0.05) for seed in range(6)]
+    assert sum(map(true, found)) >= 0.94 * sum(map(len, found)) > 200
 
 
 def test_a_thousand_columns_take_memory_in_proportion():

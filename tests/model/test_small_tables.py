@@ -34,7 +34,7 @@ def log(side):
 
 
 def named(table):
-    return ssm.Database.from_frame(table, id="number", order="time")
+    return ssm.Database.from_frame(table, id="number", order="time", kind={"store": "discrete"})
 
 
 @pytest.fixture(scope="module")

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from linkage_cases import false_share, shoppers, symbols, table, true
+from scipy.stats import binom
 
 import ssm_rs as ssm
 from ssm_rs._base.runner import Runner
@@ -142,7 +143,7 @@ def test_the_level_holds_where_one_side_is_spoiled(saved, is_saved):
     wrong = [len(links) - true(links) for links in runs[0.2]]
     assert sum(map(true, runs[0.2])) > 30
     assert sum(wrong) <= 0.12 * sum(map(len, runs[0.2]))
-    assert max(wrong) <= 6
+    assert (wrong <= binom.ppf(0.995, list(map(len, runs[0.2])), 0.1).clip(0)).all()
     assert sum(map(len, runs[0])) <= 2
 
 
