@@ -6,7 +6,7 @@ use crate::assign::Goal;
 use crate::corpus::score::ModelScore;
 use crate::corpus::{Search, SearchConfig};
 use crate::engine::{Engine, Pair};
-use crate::error::{Result, collected};
+use crate::error::{Result, collected, ensure};
 use crate::events::Events;
 use crate::model::Model;
 use crate::neighbours::Neighbourhood;
@@ -38,7 +38,8 @@ pub struct Links {
     pub candidate_recall: Option<f64>,
 }
 
-/// Links two `sides`, which `problem` describes. Its known pairs bear on the probabilities.
+/// Links two `sides`, which `problem` describes. Known pairs, a prior and `many` need [`Rule::Fdr`],
+/// which returns the true pairs too.
 pub fn link(
     model: &Model,
     sides: [&Events; 2],
@@ -47,6 +48,14 @@ pub fn link(
     (config, trust): (&SearchConfig, &TrustConfig),
     run: &Run,
 ) -> Result<Links> {
+    let is_plain = problem.true_pairs.is_empty()
+        && problem.false_pairs.is_empty()
+        && problem.prior.is_none()
+        && problem.many.is_none();
+    ensure(
+        is_plain || matches!(rule, Rule::Fdr(_)),
+        "known pairs, a prior and many links for one id need the rule Fdr",
+    )?;
     let profile = |side: usize| model.profiles(sides[side], side, run).map(Arc::new);
     let (profiles, level) = ([profile(0)?, profile(1)?], model.level);
     let within = |blocks: Option<Blocks>| {
@@ -92,12 +101,11 @@ pub fn link(
     };
     let pairs = match rule {
         Rule::Fdr(share) => {
-            let ends = collected(
-                judged
-                    .select(share)?
-                    .into_iter()
-                    .map(|at| judged.pairs[at].ends),
-            )?;
+            let chosen = judged
+                .select(share)?
+                .into_iter()
+                .map(|at| judged.pairs[at].ends);
+            let ends = collected(chosen.chain(problem.true_pairs.iter().copied()))?;
             let pair = |(&[left, right], score): (&[u32; 2], f64)| Pair {
                 left,
                 right,
@@ -109,10 +117,11 @@ pub fn link(
         Rule::K(k) => assign(Some(Goal::Pairs(k)))?,
         Rule::All => assign(None)?,
         Rule::Threshold(score) => assign(Some(Goal::Threshold(score)))?,
-        Rule::Top(top) => search.nearest(0, top, trust.top, level, run)?,
+        Rule::Top(top) => search.nearest(0, top.min(sides[1].ids()), trust.top, level, run)?,
     };
     let ends = judged.pairs.iter().map(|pair| pair.ends);
-    let chances: rustc_hash::FxHashMap<_, _> = ends.zip(&judged.probabilities).collect();
+    let mut chances: rustc_hash::FxHashMap<_, _> = ends.zip(&judged.probabilities).collect();
+    chances.extend(problem.true_pairs.iter().map(|&ends| (ends, &1.0)));
     let chance = |pair: &Pair| {
         chances
             .get(&[pair.left, pair.right])

@@ -4,6 +4,8 @@
 //! show a fair share of that. Where the others find no links, a column that could be a numbering of
 //! ids is checked the other way round: they must agree on the links that it makes.
 
+use std::cmp::Reverse;
+
 use super::links::{Examples, Found, Links};
 use super::trial::{Role, Trial, deviation, mean};
 use crate::error::Result;
@@ -55,8 +57,11 @@ impl Witness {
 }
 
 impl Trial<'_> {
+    /// The columns in the order of their checks: keys first, and then by name.
     fn columns(&self) -> impl Iterator<Item = Column> + use<> {
-        (0..self.model.columns.len()).map(Some).chain([None])
+        let mut columns = Vec::from_iter(0..self.model.columns.len());
+        columns.sort_by_key(|&at| (Reverse(self.roles[at]), &self.model.columns[at].0));
+        columns.into_iter().map(Some).chain([None])
     }
 
     /// Whether a column may be a numbering that each export makes anew.

@@ -94,7 +94,7 @@ impl Trial<'_> {
         for (side, events) in sides.iter().enumerate() {
             let events = events.first(config.halved);
             let [early, late] = split(&events, config);
-            if early.ids() < config.least_sequences {
+            if early.ids() < config.least_links {
                 continue;
             }
             let profile = |part| self.model.profiles(part, side, run).map(Arc::new);
@@ -109,7 +109,8 @@ impl Trial<'_> {
             let labels: Vec<f64> = graph.pairs.iter().map(|[a, b]| f64::from(a == b)).collect();
             let own = (0..labels.len()).filter(|&pair| labels[pair] > 0.0);
             true_features.extend(own.flat_map(|pair| graph.row(pair)));
-            graphs.push((graph, labels));
+            // Fewer halves cannot teach weights, but can still check a column.
+            graphs.extend((early.ids() >= config.least_sequences).then_some((graph, labels)));
         }
         let ridge = Ridge {
             prior: &prior,

@@ -97,7 +97,9 @@ impl Sample {
         let model = proposal::propose([&tried[0], &tried[tried.len() - 1]], correspondence, config);
         let (mut trial, profiles) = Trial::new(model, &tried, config, run)?;
         let mut halves = trial.learn_from_halves(&tried)?;
-        trial.drop_noise();
+        if halves.examples.is_some() {
+            trial.drop_noise();
+        }
         halves.weights = trial.scaled(&halves.weights)?;
         let learnt = match given {
             [_] => halves,

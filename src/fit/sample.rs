@@ -62,7 +62,7 @@ impl Sample {
             let mut sorted = lengths.to_vec();
             *sorted.select_nth_unstable(lengths.len() * 9 / 10).1
         });
-        let caps = decile.map(|length| length.saturating_mul(config.longest_factor));
+        let caps = decile.map(|length| length.max(1).saturating_mul(config.longest_factor));
         let rows = [0, 1].map(|side| {
             let capped = problem.lengths[side].iter().map(|&n| n.min(caps[side]));
             rows[side].min(capped.fold(0, u64::saturating_add) as usize)

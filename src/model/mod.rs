@@ -51,7 +51,7 @@ pub struct Model {
     pub shares: Vec<f64>,
     /// The evidence that about twenty strangers of a typical sequence reach.
     pub level: f64,
-    /// How far fitting lifted the links that it learnt from above held-out ones.
+    /// What is taken off a link's standing, since fitting flatters the links that it learns from.
     pub optimism: f64,
 }
 

@@ -98,3 +98,11 @@ def test_a_thousand_columns_take_memory_in_proportion():
         assert tracemalloc.get_traced_memory()[1] < 50 * sides.nbytes
     finally:
         tracemalloc.stop()
+
+
+def test_a_numbering_is_found_among_fifteen_ids():
+    sides, random = shoppers(15, length=100, overlap=0), np.random.default_rng(0)
+    for side in sides:
+        side["key"] = numbered(side, random)
+    links = link(sides)
+    assert (len(links), links.score.weights["key"]) == (0, 0)
