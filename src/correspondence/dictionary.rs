@@ -47,7 +47,8 @@ pub struct DictionaryConfig {
     /// An entry must be this likely without the link that speaks most for it. A wrong entry costs
     /// little, as its symbol would otherwise match nothing.
     pub least_entry: f64,
-    /// A dictionary is used if it translates this share of the uses.
+    /// A dictionary is used if it translates this share of the uses. Sides without partners reach
+    /// 0.05 by chance, and such a dictionary makes the strangers that it was learnt from stand out.
     pub least_covered: f64,
 }
 
@@ -63,7 +64,7 @@ impl Default for DictionaryConfig {
             settled: 0.02,
             latest: 0.3,
             least_entry: 0.05,
-            least_covered: 0.05,
+            least_covered: 0.1,
         }
     }
 }
