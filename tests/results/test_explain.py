@@ -71,7 +71,7 @@ def test_measurements_are_explained_by_ranges_in_their_own_units(score, origin):
 @pytest.mark.parametrize("score", ["mmd", "auto"])
 def test_the_column_that_tells_sources_apart_has_most_of_the_evidence(score):
     rng = np.random.default_rng(0)
-    ids = np.arange(12).repeat(40)
+    ids = np.arange(20).repeat(24)  # Among fewer than 16 ids, a column of noise keeps its weight.
     sides = [
         pa.table({"id": ids, "noise": rng.normal(size=480), "level": rng.normal(3 * ids)})
         for _ in range(2)
