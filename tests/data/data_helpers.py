@@ -1,6 +1,9 @@
 """What the tests of reading share."""
 
+import io
+
 import numpy as np
+import openpyxl
 
 from ssm_rs._data.database import contents
 
@@ -39,3 +42,11 @@ def cells(events):
         else:
             found[column.name] = [[*column.symbols, None][code] for code in column.codes]
     return found
+
+
+def as_xlsx(rows):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.save(data := io.BytesIO())
+    return data.getvalue()

@@ -6,13 +6,12 @@ import json
 import zoneinfo
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
 import xlsxwriter
-from data_helpers import cells
+from data_helpers import as_xlsx, cells
 from pyarrow import parquet
 
 import ssm_rs as ssm
@@ -24,14 +23,6 @@ LOG = 'id,time,shop,units,amount\na,2024-01-02,007,1,"2,50"\nb,2024-01-03,x,NA,"
 
 def events(database):
     return contents(database).events
-
-
-def workbook(rows):
-    book = openpyxl.Workbook()
-    for row in rows:
-        book.active.append(row)
-    book.save(data := io.BytesIO())
-    return data.getvalue()
 
 
 def test_the_same_cells_mean_the_same_in_a_file_and_in_any_frame(read, tmp_path):
@@ -83,7 +74,7 @@ def test_one_exponent_among_whole_codes_leaves_them_symbols(read, code):
     ],
 )
 def test_what_a_spreadsheet_did_to_a_column_is_named(read, cells, message):
-    book = workbook([("id", "shop", "v"), *(("a", "x", cell) for cell in cells)])
+    book = as_xlsx([("id", "shop", "v"), *(("a", "x", cell) for cell in cells)])
     with pytest.warns(ssm.MatchWarning, match=f"'v' of the workbook .*{message}"):
         read(book, "log.xlsx")
     assert read(book, "log.xlsx", ignore="v").ids == ["a"]

@@ -10,8 +10,8 @@ import io
 import json
 import zipfile
 
-import openpyxl
 import pytest
+from data_helpers import as_xlsx
 
 from ssm_rs._data.database import contents
 
@@ -106,14 +106,6 @@ def as_csv(rows, encoding="utf-8", **dialect):
 def as_json_lines(rows, **options):
     objects = (dict(zip(rows[0], row, strict=True)) for row in rows[1:])
     return "".join(json.dumps(each, default=str, **options) + "\n" for each in objects).encode()
-
-
-def as_xlsx(rows):
-    book = openpyxl.Workbook()
-    for row in rows:
-        book.active.append(row)
-    book.save(data := io.BytesIO())
-    return data.getvalue()
 
 
 def zipped(data):
